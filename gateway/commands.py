@@ -1,0 +1,30 @@
+"""What an operator can ask of the running service."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+RemoteAction = Literal["reset_latch", "reset_maximum", "fans_auto", "fans_on"]
+"""What a site file can allow from the network. None of them operates a trip."""
+
+Action = Literal[RemoteAction, "test", "end_test"]
+
+
+@dataclass(frozen=True)
+class Command:
+    action: Action
+    transformer: str
+    origin: str
+    """Who asked, for the log: the protocol, and the user or address."""
+    contact: str | None = None
+    """The contact to test, or the one latch to reset."""
+    level: bool = True
+    seconds: float = 0.0
+    confirm_trip: bool = False
+
+
+@dataclass(frozen=True)
+class Outcome:
+    accepted: bool
+    message: str

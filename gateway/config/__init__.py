@@ -1,0 +1,1 @@
+"""Profile and site files: their schemas, loading and messages."""

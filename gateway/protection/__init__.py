@@ -1,0 +1,1 @@
+"""Contact logic, and the drivers of the relays."""

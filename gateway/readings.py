@@ -1,0 +1,98 @@
+"""The board between drivers and the tick: the latest reading of each point, with its quality and its age."""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gateway.clock import Clock
+from gateway.quality import Quality
+from gateway.snapshot import Health
+
+Source = tuple[str, str]
+"""A device and one of its points."""
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A value in engineering units: primary amperes, °C, percent, hertz, or 0 and 1."""
+
+    value: float
+    quality: Quality = Quality.GOOD
+    reason: str = ""
+    """Why it is not good, in words for the log."""
+    interval_s: float = 0.0
+    """For a point that is polled slowly: its interval, which is added to the time after which it is stale."""
+
+
+@dataclass(frozen=True)
+class Readings:
+    """A copy of the board, indexed by slot. A point that was never read is NaN, bad and infinitely old."""
+
+    values: NDArray[np.float64]
+    quality: NDArray[np.uint8]
+    age_s: NDArray[np.float64]
+
+
+class Board:
+    """Drivers post from any thread, and the tick takes a copy. Neither holds the lock over any I/O."""
+
+    UNWIRED = 0
+    """The slot of an input that the site does not have."""
+
+    def __init__(self, sources: Iterable[Source], clock: Clock) -> None:
+        self._clock = clock
+        self._lock = threading.Lock()
+        self.slots = {source: slot for slot, source in enumerate(dict.fromkeys(sources), start=1)}
+        size = len(self.slots) + 1
+        self._values = np.full(size, np.nan)
+        self._quality = np.full(size, Quality.BAD, dtype=np.uint8)
+        self._stamps = np.full(size, -np.inf)
+        self._reasons = [""] * size
+        self._spectra: dict[str, NDArray[np.float64]] = {}
+        self._health: dict[str, Health] = {}
+
+    def wanted(self, device: str) -> frozenset[str]:
+        """The points of a device that some transformer uses."""
+        return frozenset(point for name, point in self.slots if name == device)
+
+    def post(self, device: str, readings: Mapping[str, Reading], spectrum: NDArray[np.float64] | None = None) -> None:
+        """Record what was just read. A driver that gets no answer posts nothing, and its readings go stale."""
+        now = self._clock.monotonic()
+        with self._lock:
+            for point, reading in readings.items():
+                slot = self.slots.get((device, point))
+                if slot is None:
+                    continue
+                finite = math.isfinite(reading.value)
+                self._values[slot] = reading.value if finite else np.nan
+                self._quality[slot] = reading.quality if finite else Quality.BAD
+                self._reasons[slot] = reading.reason or ("" if finite else "not a number")
+                self._stamps[slot] = now + reading.interval_s
+            if spectrum is not None:
+                self._spectra[device] = spectrum
+
+    def report(self, device: str, health: Health) -> None:
+        """Say how a device is. Repeating oneself is free: the service logs only changes of `ok`."""
+        with self._lock:
+            self._health[device] = health
+
+    def take(self) -> Readings:
+        with self._lock:
+            age = np.maximum(self._clock.monotonic() - self._stamps, 0.0)
+            return Readings(self._values.copy(), self._quality.copy(), age)
+
+    def reason(self, slot: int) -> str:
+        return self._reasons[slot]
+
+    def spectrum(self, device: str) -> NDArray[np.float64] | None:
+        return self._spectra.get(device)
+
+    def health(self) -> dict[str, Health]:
+        with self._lock:
+            return dict(self._health)

@@ -1,0 +1,1 @@
+"""Field devices on real sockets and serial lines, for the demo, commissioning and tests."""

@@ -1,0 +1,115 @@
+"""All that an output may know: the site's fixed layout, and one immutable snapshot for each tick."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gateway.points import COLUMN
+
+HIGHEST_ORDER = 50
+
+EventKind = Literal["contact", "input", "output", "device", "protocol", "storage", "command", "service"]
+Severity = Literal["info", "warning", "alarm"]
+Role = Literal["fans", "alarm", "trip", "healthy"]
+
+
+@dataclass(frozen=True)
+class ContactInfo:
+    coil: int
+    name: str
+    meaning: str
+    role: Role
+    enabled: bool = True
+    point: str | None = None
+    """The point that it watches, if it has a threshold."""
+    pickup: float | None = None
+    dropout: float | None = None
+
+
+@dataclass(frozen=True)
+class TransformerInfo:
+    id: str
+    name: str
+    modbus_unit: int | None
+    """None past the 247 units that Modbus has."""
+    rated_current_a: float
+    rated_power_mva: float
+    model: str
+    phases: int
+    contacts: tuple[ContactInfo, ...]
+    """The point table's contacts, then the site's own."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What does not change while the service runs. A transformer's place here is its row in every snapshot."""
+
+    transformers: tuple[TransformerInfo, ...]
+    period_s: float
+    state_dir: Path
+    name: str = ""
+    speed: float = 1.0
+    """Clock seconds per real second: above 1 only in the demo and in tests."""
+
+
+@dataclass(frozen=True)
+class Event:
+    """One change of state: a line in the log, and a row in the sequence of events."""
+
+    time: float
+    transformer: str | None
+    """None for an event of the whole site."""
+    kind: EventKind
+    subject: str
+    """The contact, input, device, protocol or command."""
+    state: str
+    """One word, such as on, off, good, bad, up or down."""
+    message: str
+    severity: Severity = "info"
+
+
+@dataclass(frozen=True)
+class Health:
+    ok: bool
+    detail: str = ""
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    time: float
+    """The wall clock, as a label. It can jump either way."""
+    monotonic: float
+    tick: int
+    values: NDArray[np.float64]
+    """(transformers, points); NaN where there is no value, which is always so where the quality is bad or absent."""
+    quality: NDArray[np.uint8]
+    """(transformers, points) of `Quality`."""
+    contacts: NDArray[np.bool_]
+    """(transformers, COIL_COUNT): true when picked up, whichever way the relay is wired."""
+    contact_quality: NDArray[np.uint8]
+    """(transformers, COIL_COUNT): the quality of what each contact watches."""
+    status: NDArray[np.uint16]
+    """(transformers,) of `Status`."""
+    spectra: Mapping[int, NDArray[np.float64]] = field(default_factory=dict)
+    """By row, where the source gives one: (3, HIGHEST_ORDER) amperes from order 1 up, NaN where not measured."""
+    events: tuple[Event, ...] = ()
+    """Those since the snapshot that this receiver saw before."""
+    devices: Mapping[str, Health] = field(default_factory=dict)
+    protocols: Mapping[str, Health] = field(default_factory=dict)
+    lateness_s: float = 0.0
+    """How long after its due time this tick began, in real seconds."""
+    missed_ticks: int = 0
+    """Since the start."""
+
+    def __post_init__(self) -> None:
+        for array in (self.values, self.quality, self.contacts, self.contact_quality, self.status):
+            array.flags.writeable = False
+
+    def value(self, row: int, point: str) -> float:
+        return float(self.values[row, COLUMN[point]])

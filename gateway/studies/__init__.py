@@ -1,0 +1,1 @@
+"""Offline work: replay, heat runs, calibration and rating."""

@@ -1,0 +1,44 @@
+"""Loss factors and distortion of a current spectrum (IEEE C57.110, IEEE 519).
+
+A spectrum holds RMS currents along its last axis, from order 1 up, in any one unit.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+Spectrum = NDArray[np.float64]
+Values = NDArray[np.float64]
+
+IDLE_LOAD_PU = 0.02
+"""Below this load the loss factors are noise, and are shown as 1. Their heat, K² times the factor, still counts."""
+
+
+def _weighted_mean(spectrum: Spectrum, exponent: float) -> Values:
+    power = np.square(spectrum)
+    total = power.sum(axis=-1)
+    weighted = power @ np.arange(1.0, spectrum.shape[-1] + 1) ** exponent
+    return np.asarray(np.divide(weighted, total, out=np.ones_like(total), where=total != 0))
+
+
+def eddy_loss_factor(spectrum: Spectrum) -> Values:
+    """FHL, the rise in winding eddy loss that harmonics cause. It is 1 with no current."""
+    return _weighted_mean(spectrum, 2.0)
+
+
+def stray_loss_factor(spectrum: Spectrum) -> Values:
+    """FHL_STR, the rise in other stray loss that harmonics cause. It is 1 with no current."""
+    return _weighted_mean(spectrum, 0.8)
+
+
+def total_harmonic_distortion(spectrum: Spectrum) -> Values:
+    """THD in percent of the fundamental. It is 0 with no fundamental."""
+    harmonic = np.sqrt(np.square(spectrum[..., 1:]).sum(axis=-1))
+    fundamental = spectrum[..., 0]
+    return np.asarray(100 * np.divide(harmonic, fundamental, out=np.zeros_like(harmonic), where=fundamental != 0))
+
+
+def total_demand_distortion(thd_percent: Values, load_pu: Values) -> Values:
+    """TDD in percent of rated current, from THD and the true RMS load."""
+    return np.asarray(thd_percent * load_pu / np.sqrt(1 + np.square(thd_percent / 100)))
