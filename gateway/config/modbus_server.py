@@ -11,7 +11,7 @@ from gateway.config.schema import Fault, Refusal, Section, refuse
 
 _KEYS_OF = {
     "listen": ("allow", "max_connections", "idle_timeout_s"),
-    "serial": ("baud", "parity", "stop_bits", "echo"),
+    "serial": ("baud", "parity", "stop_bits"),
 }
 
 
@@ -34,8 +34,6 @@ class ModbusSection(Section):
     """Parity on the serial line."""
     stop_bits: int = Field(1, ge=1, le=2)
     """Stop bits on the serial line."""
-    echo: bool = False
-    """True for a two-wire adapter that hears what it sends."""
 
     @model_validator(mode="after")
     def _serves_somewhere(self) -> Self:

@@ -53,8 +53,8 @@ class OpcuaSection(Section):
     trust_dir: RelativePath | None = None
     """The folder of trusted client certificates, authorities and revocation lists. Default: `opcua/trusted` in
     `state_dir`."""
-    max_connections: int = Field(40, ge=1, le=500)
-    """At this many, a new connection takes the place of one that has no session."""
+    max_connections: int = Field(40, ge=2, le=500)
+    """More than `max_sessions`. At this many, a new connection takes the place of one that has no session."""
     max_sessions: int = Field(20, ge=1, le=200)
     """At this many, a new session takes the place of one whose client has gone, or else is refused."""
     max_subscriptions: int = Field(10, ge=1, le=200)
@@ -81,9 +81,12 @@ class OpcuaSection(Section):
             yield Fault("nobody could open a session", "Add users, or take this key out.", ("anonymous",))
         if self.commands and not any(user.role == "operator" for user in self.users.values()):
             yield Fault("nobody could call these commands", "Add a user with role: operator.", ("commands",))
-        if self.max_sessions > self.max_connections and "max_sessions" in self.model_fields_set:
-            remedy = f"Raise max_connections to {self.max_sessions} or more."
-            yield Fault("there would be fewer connections than sessions", remedy, ("max_sessions",))
+        if self.max_sessions >= self.max_connections:
+            key = "max_connections" if "max_connections" in self.model_fields_set else "max_sessions"
+            cause = (
+                f"{self.max_sessions} sessions would leave none of {self.max_connections} connections for a newcomer"
+            )
+            yield Fault(cause, "Make max_connections greater than max_sessions.", (key,))
         for key, other in (("certificate", "private_key"), ("private_key", "certificate")):
             if (path := getattr(self, key)) is None:
                 continue

@@ -1,0 +1,67 @@
+"""Keeps a server from passing old values as fresh when the tick hangs."""
+
+from __future__ import annotations
+
+import asyncio
+from collections.abc import Awaitable, Callable
+from dataclasses import replace
+from typing import NoReturn
+
+import numpy as np
+
+from gateway.outputs import Link
+from gateway.points import COIL, COIL_COUNT, POINTS, Status
+from gateway.quality import Quality
+from gateway.snapshot import Layout, Snapshot
+
+_NOTHING_KNOWN = np.uint16(Status.CURRENTS_NOT_GOOD | Status.AMBIENT_NOT_GOOD | Status.ESTIMATED)
+_PATIENCE_PERIODS = 4
+_LEAST_PATIENCE_S = 4.0
+
+
+def blank(layout: Layout) -> Snapshot:
+    """What is served until the first tick: no values, and every contact open."""
+    rows = len(layout.transformers)
+    return Snapshot(
+        time=0.0,
+        monotonic=0.0,
+        tick=0,
+        values=np.full((rows, len(POINTS)), np.nan),
+        quality=np.full((rows, len(POINTS)), Quality.BAD, np.uint8),
+        contacts=np.zeros((rows, COIL_COUNT), bool),
+        contact_quality=np.full((rows, COIL_COUNT), Quality.BAD, np.uint8),
+        status=np.full(rows, _NOTHING_KNOWN),
+    )
+
+
+def expired(snapshot: Snapshot) -> Snapshot:
+    """What is served in place of a snapshot that is too old: no values, and the last contacts but for `healthy`."""
+    contacts = snapshot.contacts.copy()
+    contacts[:, COIL["healthy"]] = False
+    contact_quality = np.maximum(snapshot.contact_quality, np.uint8(Quality.BAD))
+    contact_quality[:, COIL["healthy"]] = Quality.GOOD
+    return replace(
+        snapshot,
+        values=np.full(snapshot.values.shape, np.nan),
+        quality=np.maximum(snapshot.quality, np.uint8(Quality.BAD)),
+        contacts=contacts,
+        contact_quality=contact_quality,
+        status=snapshot.status | _NOTHING_KNOWN,
+        events=(),
+    )
+
+
+async def follow(link: Link, layout: Layout, show: Callable[[Snapshot], Awaitable[None]]) -> NoReturn:
+    """Show each newest snapshot, and its `expired` form when the next one is overdue."""
+    patience_s = max(_PATIENCE_PERIODS * layout.period_s / layout.speed, _LEAST_PATIENCE_S)
+    snapshot = await link.latest()
+    while True:
+        coming = asyncio.ensure_future(link.latest())
+        try:
+            await show(snapshot)
+            done, _ = await asyncio.wait([coming], timeout=patience_s)
+            if not done:
+                await show(expired(snapshot))
+            snapshot = await coming
+        finally:
+            coming.cancel()
