@@ -42,7 +42,7 @@ class Point:
     name: str
     measure: Measure
     meaning: str
-    iec61850: str = ""
+    iec61850: str
     """The data object within the transformer's logical device."""
 
     @property
@@ -54,7 +54,7 @@ class Point:
         return 1000 + self.register // 2
 
 
-def _phases(register: int, name: str, measure: Measure, meaning: str, iec61850: str = "") -> list[Point]:
+def _phases(register: int, name: str, measure: Measure, meaning: str, iec61850: str) -> list[Point]:
     """Three points. In `iec61850`, {n} stands for 1, 2, 3 and {p} for A, B, C."""
     return [
         Point(register + 2 * i, f"{name}_{p.lower()}", measure, f"{meaning}, phase {p}", iec61850.format(n=i + 1, p=p))
@@ -63,46 +63,74 @@ def _phases(register: int, name: str, measure: Measure, meaning: str, iec61850: 
 
 
 POINTS: tuple[Point, ...] = (
-    Point(0, "hot_spot", TEMPERATURE, "Winding hot spot, the hottest phase"),
+    Point(0, "hot_spot", TEMPERATURE, "Winding hot spot, the hottest phase", "PTTR1.Tmp"),
     *_phases(2, "hot_spot", TEMPERATURE, "Winding hot spot", "SPTR{n}.HPTmpClc"),
-    Point(8, "top_oil", TEMPERATURE, "Top oil: measured where a good sensor exists, else modelled"),
-    *_phases(10, "top_oil", TEMPERATURE, "Modelled top oil, were all phases loaded as this one"),
-    Point(16, "faa", AGEING, "Ageing acceleration factor, the highest phase"),
+    Point(8, "top_oil", TEMPERATURE, "Top oil: measured where a good sensor exists, else modelled", "STMP1.Tmp"),
+    *_phases(10, "top_oil", TEMPERATURE, "Modelled top oil, were all phases loaded as this one", "SPTR{n}.TopTmpClc"),
+    Point(16, "faa", AGEING, "Ageing acceleration factor, the highest phase", "YPTR1.AgeRte"),
     *_phases(18, "faa", AGEING, "Ageing acceleration factor", "SPTR{n}.AgeRte"),
-    Point(24, "ambient", TEMPERATURE, "Ambient temperature"),
-    *_phases(26, "current", CURRENT, "True RMS primary current"),
-    *_phases(32, "fhl", FACTOR, "Harmonic loss factor of the winding eddy loss"),
-    Point(38, "life_consumed", LIFE, "Hours of normal life consumed, the most aged phase"),
-    Point(40, "load", PER_UNIT, "Load, the highest phase"),
-    *_phases(42, "load", PER_UNIT, "Load"),
-    *_phases(48, "thd", PERCENT, "Current distortion over the fundamental"),
-    *_phases(54, "tdd", PERCENT, "Current distortion over rated current"),
-    *_phases(60, "fhl_str", FACTOR, "Harmonic loss factor of the other stray loss"),
-    Point(66, "hot_spot_rms", TEMPERATURE, "The hot spot that an RMS-only indicator would show"),
-    Point(68, "bottom_oil", TEMPERATURE, "Bottom oil: measured where a good sensor exists, else modelled"),
-    Point(70, "hot_spot_measured", TEMPERATURE, "Hot spot from a fibre-optic probe"),
-    Point(72, "hot_spot_residual", DIFFERENCE, "Measured less computed hot spot"),
-    Point(74, "top_oil_residual", DIFFERENCE, "Measured less modelled top oil"),
-    Point(76, "life_used", PERCENT, "Share of normal life consumed"),
-    Point(78, "equivalent_faa", AGEING, "Life consumed over time passed, since monitoring began"),
-    Point(80, "bubble_inception", TEMPERATURE, "Hot spot at which gas bubbles can form"),
-    Point(82, "bubble_margin", DIFFERENCE, "Bubble inception temperature less the hot spot"),
-    Point(84, "cooling_stage", COUNT, "Cooling stage in effect; 0 is the lowest"),
-    Point(86, "energized", COUNT, "1 while the transformer is energised, else 0"),
-    Point(88, "hot_spot_max", TEMPERATURE, "Drag hand: the highest hot spot since its reset"),
-    Point(90, "top_oil_max", TEMPERATURE, "Drag hand: the highest top oil since its reset"),
-    Point(92, "hot_spot_max_age", HOURS, "Time since the highest hot spot"),
-    Point(94, "top_oil_max_age", HOURS, "Time since the highest top oil"),
-    Point(96, "frequency", FREQUENCY, "Power frequency"),
-    Point(98, "harmonic_heating", DIFFERENCE, "What harmonics add to the hot spot"),
-    Point(200, "permissible_load_15min", PER_UNIT, "Highest load that keeps every limit for 15 minutes"),
-    Point(202, "permissible_load_2h", PER_UNIT, "Highest load that keeps every limit for 2 hours"),
-    Point(204, "permissible_load_continuous", PER_UNIT, "Highest load that keeps every limit for good"),
-    Point(206, "minutes_to_alarm", MINUTES, "Time to an alarm setting at the present load; 1440 is a day or more"),
-    Point(208, "minutes_to_trip", MINUTES, "Time to a trip setting at the present load; 1440 is a day or more"),
-    Point(210, "hot_spot_30min", TEMPERATURE, "The hot spot in 30 minutes at the present load"),
-    Point(212, "hot_spot_floor", TEMPERATURE, "The coolest plausible hot spot; a trip needs it above the setting"),
-    Point(214, "top_oil_floor", TEMPERATURE, "The coolest plausible top oil; a trip needs it above the setting"),
+    Point(24, "ambient", TEMPERATURE, "Ambient temperature", "STMP2.Tmp"),
+    *_phases(26, "current", CURRENT, "True RMS primary current", "MMXU1.A.phs{p}"),
+    *_phases(32, "fhl", FACTOR, "Harmonic loss factor of the winding eddy loss", "MHAI1.HKFact.phs{p}"),
+    Point(38, "life_consumed", LIFE, "Hours of normal life consumed, the most aged phase", "YPTR1.AgeTmh"),
+    Point(40, "load", PER_UNIT, "Load, the highest phase", "YPTR1.LodFact"),
+    *_phases(42, "load", PER_UNIT, "Load", "SPTR{n}.LodFact"),
+    *_phases(48, "thd", PERCENT, "Current distortion over the fundamental", "MHAI1.ThdA.phs{p}"),
+    *_phases(54, "tdd", PERCENT, "Current distortion over rated current", "MHAI1.TddA.phs{p}"),
+    *_phases(60, "fhl_str", FACTOR, "Harmonic loss factor of the other stray loss", "MHAI1.HStrFact.phs{p}"),
+    Point(66, "hot_spot_rms", TEMPERATURE, "The hot spot that an RMS-only indicator would show", "PTTR1.RmsTmp"),
+    Point(68, "bottom_oil", TEMPERATURE, "Bottom oil: measured where a good sensor exists, else modelled", "STMP3.Tmp"),
+    Point(70, "hot_spot_measured", TEMPERATURE, "Hot spot from a fibre-optic probe", "STMP4.Tmp"),
+    Point(72, "hot_spot_residual", DIFFERENCE, "Measured less computed hot spot", "STMP4.DifTmp"),
+    Point(74, "top_oil_residual", DIFFERENCE, "Measured less modelled top oil", "STMP1.DifTmp"),
+    Point(76, "life_used", PERCENT, "Share of normal life consumed", "YPTR1.AgePct"),
+    Point(78, "equivalent_faa", AGEING, "Life consumed over time passed, since monitoring began", "YPTR1.AvAgeRte"),
+    Point(80, "bubble_inception", TEMPERATURE, "Hot spot at which gas bubbles can form", "YPTR1.BubTmp"),
+    Point(82, "bubble_margin", DIFFERENCE, "Bubble inception temperature less the hot spot", "YPTR1.BubDifTmp"),
+    Point(84, "cooling_stage", COUNT, "Cooling stage in effect; 0 is the lowest", "CCGR1.ClStg"),
+    Point(86, "energized", COUNT, "1 while the transformer is energised, else 0", "YPTR1.EnSt"),
+    Point(88, "hot_spot_max", TEMPERATURE, "Drag hand: the highest hot spot since its reset", "PTTR1.PkTmp"),
+    Point(90, "top_oil_max", TEMPERATURE, "Drag hand: the highest top oil since its reset", "STMP1.PkTmp"),
+    Point(92, "hot_spot_max_age", HOURS, "Time since the highest hot spot", "PTTR1.PkTmh"),
+    Point(94, "top_oil_max_age", HOURS, "Time since the highest top oil", "STMP1.PkTmh"),
+    Point(96, "frequency", FREQUENCY, "Power frequency", "MMXU1.Hz"),
+    Point(98, "harmonic_heating", DIFFERENCE, "What harmonics add to the hot spot", "PTTR1.HaDifTmp"),
+    Point(
+        200, "permissible_load_15min", PER_UNIT, "Highest load that keeps every limit for 15 minutes", "YPTR1.ShtLodLim"
+    ),
+    Point(202, "permissible_load_2h", PER_UNIT, "Highest load that keeps every limit for 2 hours", "YPTR1.LongLodLim"),
+    Point(
+        204, "permissible_load_continuous", PER_UNIT, "Highest load that keeps every limit for good", "YPTR1.ContLodLim"
+    ),
+    Point(
+        206,
+        "minutes_to_alarm",
+        MINUTES,
+        "Time to an alarm setting at the present load; 1440 is a day or more",
+        "YPTR1.AlmTm",
+    ),
+    Point(
+        208,
+        "minutes_to_trip",
+        MINUTES,
+        "Time to a trip setting at the present load; 1440 is a day or more",
+        "YPTR1.OvlTm",
+    ),
+    Point(210, "hot_spot_30min", TEMPERATURE, "The hot spot in 30 minutes at the present load", "PTTR1.FcstTmp"),
+    Point(
+        212,
+        "hot_spot_floor",
+        TEMPERATURE,
+        "The coolest plausible hot spot; a trip needs it above the setting",
+        "PTTR1.LoTmp",
+    ),
+    Point(
+        214,
+        "top_oil_floor",
+        TEMPERATURE,
+        "The coolest plausible top oil; a trip needs it above the setting",
+        "STMP1.LoTmp",
+    ),
 )
 
 COLUMN: dict[str, int] = {point.name: column for column, point in enumerate(POINTS)}
@@ -115,21 +143,21 @@ class Contact:
     """Its Modbus address, and its column in a snapshot."""
     name: str
     meaning: str
-    iec61850: str = ""
+    iec61850: str
 
 
 CONTACTS: tuple[Contact, ...] = (
-    Contact(0, "wti_fans_1", "First fan group, on the hot spot"),
-    Contact(1, "wti_fans_2", "Second fan group, on the hot spot"),
-    Contact(2, "wti_alarm", "Hot-spot alarm"),
-    Contact(3, "wti_trip", "Hot-spot trip"),
-    Contact(4, "oti_fans_1", "First fan group, on the top oil"),
-    Contact(5, "oti_fans_2", "Second fan group, on the top oil"),
-    Contact(6, "oti_alarm", "Top-oil alarm"),
-    Contact(7, "oti_trip", "Top-oil trip"),
-    Contact(8, "healthy", "Closed while every input is usable and every output follows"),
-    Contact(9, "fan_failure", "Fans that were called do not report running"),
-    Contact(10, "cooling_alarm", "The measured top oil has stayed well above the modelled"),
+    Contact(0, "wti_fans_1", "First fan group, on the hot spot", "CCGR1.HPFanStr1"),
+    Contact(1, "wti_fans_2", "Second fan group, on the hot spot", "CCGR1.HPFanStr2"),
+    Contact(2, "wti_alarm", "Hot-spot alarm", "PTTR1.AlmThm"),
+    Contact(3, "wti_trip", "Hot-spot trip", "PTTR1.Op"),
+    Contact(4, "oti_fans_1", "First fan group, on the top oil", "CCGR1.OilFanStr1"),
+    Contact(5, "oti_fans_2", "Second fan group, on the top oil", "CCGR1.OilFanStr2"),
+    Contact(6, "oti_alarm", "Top-oil alarm", "STMP1.Alm"),
+    Contact(7, "oti_trip", "Top-oil trip", "STMP1.Trip"),
+    Contact(8, "healthy", "Closed while every input is usable and every output follows", "LLN0.HealthOk"),
+    Contact(9, "fan_failure", "Fans that were called do not report running", "CCGR1.FanAlm"),
+    Contact(10, "cooling_alarm", "The measured top oil has stayed well above the modelled", "CCGR1.ClAlm"),
 )
 
 COIL: dict[str, int] = {contact.name: contact.coil for contact in CONTACTS}

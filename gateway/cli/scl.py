@@ -1,0 +1,38 @@
+"""`hotspot-gateway scl`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import click
+
+from gateway.errors import BadInput, Problem
+
+
+@click.command()
+@click.argument("site", type=click.Path(path_type=Path))
+@click.option(
+    "--out", type=click.Path(path_type=Path), default="-", help="The file to write, or - for standard output."
+)
+def command(site: Path, out: Path) -> None:
+    """Write the IEC 61850 ICD file of a site.
+
+    It describes what `run` serves for the same site file.
+    """
+    from gateway.config.site import layout_of, load_site
+    from gateway.outputs.iec61850.scl import icd
+
+    loaded = load_site(site)
+    if loaded.iec61850 is None:
+        remedy = 'Add one, such as iec61850: {listen: "127.0.0.1:10102", ied_name: HSG}.'
+        raise BadInput(Problem("there is no iec61850 section", remedy, site))
+    content = icd(loaded.iec61850, layout_of(loaded))
+    if str(out) == "-":
+        click.echo(content, nl=False)
+        return
+    try:
+        if out.exists() and out.samefile(site):
+            raise BadInput(Problem("this is the site file", "Give --out another name, such as gateway.icd.", out))
+        out.write_bytes(content)
+    except OSError as error:
+        raise BadInput(Problem(f"it cannot be written ({error.strerror})", "Give --out another path.", out)) from None

@@ -1,0 +1,155 @@
+"""A snapshot as IEC 61850 sees it: one number and one quality for everything that changes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gateway.points import COIL, COIL_COUNT, CONTACTS, POINTS, Status
+from gateway.quality import Quality
+from gateway.snapshot import Layout, Role, Snapshot
+
+# The 13 bits of a quality, with the first on the wire highest (IEC 61850-8-1).
+GOOD = 0
+INVALID = 0b01 << 11
+QUESTIONABLE = 0b11 << 11
+OVERFLOW = 1 << 10
+FAILURE = 1 << 6
+OLD_DATA = 1 << 5
+INACCURATE = 1 << 3
+TEST = 1 << 1
+
+_BY_QUALITY = {
+    Quality.GOOD: GOOD,
+    Quality.UNCERTAIN: QUESTIONABLE | INACCURATE,
+    Quality.BAD: INVALID | FAILURE,
+    Quality.ABSENT: INVALID,
+}
+_QUALITY_BITS = np.array([_BY_QUALITY[quality] for quality in Quality], np.uint16)
+
+# The columns: the points as in a snapshot, then the contacts, the status bits, and what is derived from those.
+FIRST_CONTACT = len(POINTS)
+FIRST_STATUS = FIRST_CONTACT + COIL_COUNT
+FIRST_DERIVED = FIRST_STATUS + len(Status)
+FAN_STAGE, FANS_CALLED, FANS_AUTOMATIC, BEHAVIOUR, HEALTH, PHYSICAL_HEALTH, NEVER, WIDTH = range(
+    FIRST_DERIVED, FIRST_DERIVED + 8
+)
+
+DEADBANDS = np.array([point.measure.deadband for point in POINTS] + [0.5] * (WIDTH - len(POINTS)), np.float32)
+
+_POINTS = slice(0, FIRST_CONTACT)
+_CONTACTS = slice(FIRST_CONTACT, FIRST_STATUS)
+_STATUS = slice(FIRST_STATUS, FIRST_DERIVED)
+_PROCESS = slice(0, BEHAVIOUR)
+"""The rest describes the device itself, and is always known."""
+
+_STATUS_BITS = np.array(list(Status), np.uint16)
+_HARDWARE_FAULTS = int(Status.OUTPUT_FAILURE | Status.STORAGE_FAILURE)
+_NO_FAULTS = int(Status.TEST | Status.FANS_FORCED_ON)
+_FAN_GROUPS = [[FIRST_CONTACT + c.coil for c in CONTACTS if c.name.endswith(f"fans_{group}")] for group in (1, 2)]
+_HEALTHY = FIRST_CONTACT + COIL["healthy"]
+
+
+class Behaviour(IntEnum):
+    ON = 1
+    TEST = 3
+
+
+class Condition(IntEnum):
+    OK = 1
+    WARNING = 2
+    ALARM = 3
+
+
+@dataclass(frozen=True)
+class Signals:
+    time: float
+    """The wall clock."""
+    values: NDArray[np.float32]
+    """(transformers, WIDTH); NaN where a point has no value."""
+    quality: NDArray[np.uint16]
+    """(transformers, WIDTH)."""
+
+
+class Translator:
+    def __init__(self, layout: Layout) -> None:
+        self._rows = len(layout.transformers)
+        self._fans = _with_role(layout, "fans")
+        self._trips = _with_role(layout, "trip")
+        self._disabled = np.ones((self._rows, COIL_COUNT), bool)
+        for row, transformer in enumerate(layout.transformers):
+            self._disabled[row, [contact.coil for contact in transformer.contacts if contact.enabled]] = False
+
+    def of(self, snapshot: Snapshot) -> Signals:
+        values, quality = self._blank()
+        with np.errstate(over="ignore"):
+            values[:, _POINTS] = snapshot.values
+        quality[:, _POINTS] = _QUALITY_BITS[snapshot.quality]
+        unfit = ~np.isfinite(values) & ((quality & QUESTIONABLE) != INVALID)
+        if unfit.any():
+            quality[unfit] = np.where(np.isinf(values[unfit]), INVALID | OVERFLOW, INVALID | FAILURE)
+            values[unfit] = np.nan
+
+        # Relays ignore a questionable signal. A trip that picks up on uncertain inputs has been confirmed by the
+        # coolest plausible temperatures, and fans are called because of the doubt: both must be acted on.
+        certain = self._disabled | (snapshot.contacts & (self._trips | self._fans))
+        values[:, _CONTACTS] = snapshot.contacts
+        quality[:, _CONTACTS] = np.where(certain, GOOD, _QUALITY_BITS[snapshot.contact_quality])
+        quality[:, _HEALTHY] = GOOD
+
+        status = snapshot.status
+        testing = (status & int(Status.TEST)) != 0
+        values[:, _STATUS] = (status[:, None] & _STATUS_BITS) != 0
+        values[:, FANS_AUTOMATIC] = (status & int(Status.FANS_FORCED_ON)) == 0
+        values[:, BEHAVIOUR] = np.where(testing, int(Behaviour.TEST), int(Behaviour.ON))
+        working = np.where((status | _NO_FAULTS) != _NO_FAULTS, int(Condition.WARNING), int(Condition.OK))
+        values[:, HEALTH] = np.where(snapshot.contacts[:, COIL["healthy"]], working, int(Condition.ALARM))
+        values[:, PHYSICAL_HEALTH] = Condition.WARNING if (status & _HARDWARE_FAULTS).any() else Condition.OK
+        _derive_cooling(values)
+        quality[testing, _PROCESS] |= TEST
+        return Signals(snapshot.time, values, quality)
+
+    def at_start(self, time: float) -> Signals:
+        """Before the first tick: nothing is known."""
+        values, quality = self._blank()
+        values[:, _POINTS] = np.nan
+        values[:, BEHAVIOUR] = Behaviour.ON
+        values[:, HEALTH] = Condition.ALARM
+        values[:, PHYSICAL_HEALTH] = Condition.OK
+        _derive_cooling(values)
+        quality[:, _PROCESS] = INVALID
+        return Signals(time, values, quality)
+
+    def fail_safe(self, last: Signals, time: float) -> Signals:
+        """With no tick behind them, the contacts go where a relay module's watchdog would put them."""
+        values, quality = last.values.copy(), np.zeros_like(last.quality)
+        values[:, _POINTS] = np.nan
+        values[:, _CONTACTS][self._fans & ~self._disabled] = True
+        values[:, _CONTACTS][self._trips] = False
+        values[:, _HEALTHY] = False
+        values[:, BEHAVIOUR] = Behaviour.ON
+        values[:, [HEALTH, PHYSICAL_HEALTH]] = Condition.ALARM
+        _derive_cooling(values)
+        quality[:, _PROCESS] = INVALID | OLD_DATA
+        # A subscriber that holds the last valid value must not be left holding "healthy".
+        quality[:, _HEALTHY] = GOOD
+        return Signals(time, values, quality)
+
+    def _blank(self) -> tuple[NDArray[np.float32], NDArray[np.uint16]]:
+        return np.zeros((self._rows, WIDTH), np.float32), np.zeros((self._rows, WIDTH), np.uint16)
+
+
+def _with_role(layout: Layout, role: Role) -> NDArray[np.bool_]:
+    chosen = np.zeros((len(layout.transformers), COIL_COUNT), bool)
+    for row, transformer in enumerate(layout.transformers):
+        chosen[row, [contact.coil for contact in transformer.contacts if contact.role == role]] = True
+    return chosen
+
+
+def _derive_cooling(values: NDArray[np.float32]) -> None:
+    groups = values[:, _FAN_GROUPS].any(axis=2).sum(axis=1)
+    values[:, FAN_STAGE] = 1 + groups  # StageControlKind counts from 1, inactive.
+    values[:, FANS_CALLED] = groups > 0
