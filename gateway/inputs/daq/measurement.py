@@ -1,0 +1,135 @@
+"""From blocks of samples to readings with their quality."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gateway.config.daq_channels import DaqTemperature
+from gateway.inputs.daq.sampler import Acquisition, Block
+from gateway.inputs.scaling import bad, scale
+from gateway.quality import Quality
+from gateway.readings import Reading
+from gateway.signal.analyser import Analyser
+from gateway.signal.orders import WINDOW_S
+from gateway.signal.window import Harmonics, aggregate
+from gateway.snapshot import HIGHEST_ORDER
+
+_NEAR_RAIL = 0.001
+"""Of the full range. Gain calibration leaves a saturated converter a little short of its nominal limit."""
+_STUCK = 0.9
+"""The share of a block at one rail from which an input is stuck. However hard a wave clips, it is at each for half."""
+
+_SOUND, _TOUCHES_RAIL, _STUCK_AT_RAIL, _NOT_NUMBERS = range(4)
+_FAULTS = {_STUCK_AT_RAIL: "the input is stuck at a rail", _NOT_NUMBERS: "the samples are not numbers"}
+
+
+@dataclass(frozen=True)
+class Measured:
+    readings: dict[str, Reading]
+    harmonics: Harmonics | None
+    volts: NDArray[np.float64]
+    """The mean on each temperature's channel."""
+
+    @property
+    def spectrum(self) -> NDArray[np.float64] | None:
+        """As the board takes it."""
+        if self.harmonics is None:
+            return None
+        spectrum = np.full((3, HIGHEST_ORDER), np.nan)
+        for row, amperes in enumerate(self.harmonics.spectrum):
+            if self.readings[f"current_{'abc'[row]}"].quality < Quality.BAD:
+                spectrum[row, : len(amperes)] = amperes
+        return spectrum
+
+
+class Measurement:
+    """Over the latest `span_s` of one unbroken run of blocks. So a tick, whenever it comes, sees all of its period."""
+
+    def __init__(self, acquisition: Acquisition, temperatures: Mapping[str, DaqTemperature], span_s: float) -> None:
+        self._rate_hz = acquisition.rate_hz
+        self._to_primary = np.array(acquisition.to_primary)[:, None]
+        self._temperatures = temperatures
+        low, high = np.array(acquisition.rails).T
+        margin = np.where(np.isfinite(high), _NEAR_RAIL * (high - low), 0.0)
+        self._low, self._high = low + margin, high - margin
+        self._analyser = Analyser(acquisition.rate_hz, acquisition.nominal_hz)
+        self._windows: deque[Harmonics] = deque(maxlen=max(1, round(span_s / WINDOW_S)))
+        self._span_s = max(span_s, WINDOW_S)
+        self._means: deque[NDArray[np.float64]] = deque()
+        self._seconds = 0.0
+        self._last_seen = np.full((len(low), _NOT_NUMBERS + 1), -math.inf)
+        """For each channel, when it was last in each condition."""
+
+    def add(self, block: Block) -> Measured | None:
+        """None until there is a whole window."""
+        block_s, phases = block.shape[1] / self._rate_hz, len(self._to_primary)
+        self._seconds += block_s
+        conditions = self._conditions(block)
+        self._last_seen[np.arange(len(block)), conditions] = self._seconds
+        if _NOT_NUMBERS in conditions:
+            block = np.where((conditions == _NOT_NUMBERS)[:, None], 0.0, block)
+        self._means.append(block[phases:].mean(axis=1))
+        if (len(self._means) - 0.5) * block_s > self._span_s:
+            self._means.popleft()
+        if phases:
+            self._windows.extend(self._analyser.feed(block[:phases] * self._to_primary))
+            if not self._windows:
+                return None
+        harmonics = aggregate(self._windows) if phases else None
+        # A fault counts for as long as its samples can be in the result: they may wait a window to be analysed.
+        reach_s = max(self._span_s, harmonics.seconds if harmonics else 0.0) + 1.5 * WINDOW_S
+        worst = ((self._last_seen > self._seconds - reach_s) * np.arange(_NOT_NUMBERS + 1)).max(axis=1).tolist()
+        readings = _currents(harmonics, worst[:phases]) if harmonics else {}
+        volts = np.mean(self._means, axis=0)
+        for (point, each), mean, condition in zip(self._temperatures.items(), volts, worst[phases:], strict=True):
+            readings[point] = _temperature(each, float(mean), condition)
+        return Measured(readings, harmonics, volts)
+
+    def _conditions(self, block: Block) -> NDArray[np.int_]:
+        lowest, highest = block.min(axis=1), block.max(axis=1)
+        conditions = np.where((lowest <= self._low) | (highest >= self._high), _TOUCHES_RAIL, _SOUND)
+        for row in np.flatnonzero(conditions):
+            if max((block[row] <= self._low[row]).mean(), (block[row] >= self._high[row]).mean()) >= _STUCK:
+                conditions[row] = _STUCK_AT_RAIL
+        conditions[~(np.maximum(-lowest, highest) < 1e15)] = _NOT_NUMBERS
+        return conditions
+
+
+def _currents(harmonics: Harmonics, conditions: list[int]) -> dict[str, Reading]:
+    # A CT passes no direct current, so an offset is the instrument's own and heats nothing.
+    columns = {
+        "current": harmonics.alternating_rms,
+        "fhl": harmonics.fhl,
+        "fhl_str": harmonics.fhl_str,
+        "thd": harmonics.thd,
+    }
+    readings = {
+        f"{name}_{phase}": _current(value, condition)
+        for name, values in columns.items()
+        for phase, value, condition in zip("abc", values.tolist(), conditions, strict=False)
+    }
+    hertz = harmonics.frequency_hz
+    readings["frequency"] = Reading(hertz) if hertz else Reading(0.0, Quality.ABSENT, "too little current to measure")
+    return readings
+
+
+def _current(value: float, condition: int) -> Reading:
+    if condition in _FAULTS:
+        return bad(_FAULTS[condition])
+    if condition == _TOUCHES_RAIL:
+        return Reading(value, Quality.UNCERTAIN, "the wave is clipped, so the true current is higher")
+    return Reading(value)
+
+
+def _temperature(temperature: DaqTemperature, volts: float, condition: int) -> Reading:
+    reading = scale(temperature, temperature.signal(volts))
+    # The scaling knows more about an open loop than that it is at a rail.
+    if condition in _FAULTS and (reading.quality == Quality.GOOD or condition == _NOT_NUMBERS):
+        return bad(_FAULTS[condition])
+    return reading

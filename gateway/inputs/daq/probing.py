@@ -1,0 +1,53 @@
+"""One second of a DAQ's signals, raw and scaled, for commissioning."""
+
+from __future__ import annotations
+
+import contextlib
+
+import numpy as np
+
+from gateway.clock import SystemClock
+from gateway.config.daq import DaqDevice
+from gateway.errors import Failure
+from gateway.inputs import Probed
+from gateway.inputs.daq.back_ends import open_sampler
+from gateway.inputs.daq.measurement import Measurement
+from gateway.inputs.daq.sampler import Overrun, SamplingError
+from gateway.quality import Quality
+from gateway.signal.orders import WINDOW_S
+
+_BLOCKS = 5
+
+
+def probe_daq(device: DaqDevice) -> list[Probed]:
+    """Raises `Failure` where the device cannot be read."""
+    try:
+        with contextlib.closing(open_sampler(device, WINDOW_S, SystemClock())) as sampler:
+            acquisition = sampler.acquisition
+            samples = np.hstack([sampler.read().copy() for _ in range(_BLOCKS)])
+    except Overrun as error:
+        raise Failure(f"samples were lost ({error}); lower sample_rate_hz") from None
+    except SamplingError as error:
+        raise Failure(str(error)) from None
+    measured = Measurement(acquisition, device.temperatures, _BLOCKS * WINDOW_S).add(samples)
+    assert measured, "a second holds several windows"
+
+    raw = dict.fromkeys(measured.readings, "")
+    hints = dict(raw)
+    unit = " V" if device.currents and device.currents.amperes_per_volt else ""
+    for phase, wave in zip("abc", samples[: len(acquisition.to_primary)], strict=False):
+        point = f"current_{phase}"
+        raw[point] = f"{wave.std():.4g}{unit} RMS, {wave.min():.4g} to {wave.max():.4g}"
+        if measured.readings[point].quality == Quality.UNCERTAIN:
+            hints[point] = "Use a wider input range, a less sensitive clamp or a smaller burden."
+        elif measured.readings[point].quality == Quality.BAD:
+            hints[point] = "An open input drifts to a rail: check the wiring and the clamp's supply."
+    for (point, temperature), volts in zip(device.temperatures.items(), measured.volts, strict=True):
+        converted = f" = {temperature.signal(volts):.4g} {temperature.unit}" * (temperature.unit != "V")
+        raw[point] = f"{volts:.4g} V{converted}"
+    if measured.harmonics:
+        raw["frequency"] = f"{acquisition.rate_hz:,.6g} samples a second"
+        hertz = measured.harmonics.frequency_hz
+        if hertz and abs(hertz - acquisition.nominal_hz) > 2:
+            hints["frequency"] = f"Not {acquisition.nominal_hz:g} Hz: check frequency_hz and the sample clock."
+    return [Probed(point, raw[point], reading, hints[point]) for point, reading in measured.readings.items()]

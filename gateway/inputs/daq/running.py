@@ -1,0 +1,90 @@
+"""Keeps a DAQ sampling, and posts what it measures."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import threading
+import time
+from concurrent.futures import Future
+
+from gateway.backoff import Backoff
+from gateway.clock import Clock
+from gateway.config.daq import DaqDevice
+from gateway.inputs.daq.back_ends import open_sampler
+from gateway.inputs.daq.measurement import Measurement
+from gateway.inputs.daq.sampler import TIMEOUT_S, Overrun, Sampler, SamplingError
+from gateway.readings import Board
+from gateway.signal.orders import WINDOW_S
+from gateway.snapshot import Health
+
+_SHORTEST_BLOCK_S = 0.005
+_LONGEST_SPAN_S = 60.0
+_OVERRUNS_TO_FAIL = 3
+"""In a row, with no result between them. One alone costs a moment's samples, and is only counted."""
+_HUNG_S = 3 * TIMEOUT_S
+_RELEASE_S = 0.4
+"""How long a stop waits for the device to be released. The thread cannot keep the process alive."""
+
+
+class DaqInput:
+    def __init__(self, name: str, device: DaqDevice, board: Board, clock: Clock, period_s: float) -> None:
+        self._name, self._device, self._board, self._clock = name, device, board, clock
+        real_period_s = period_s / clock.speed
+        self._span_s = min(real_period_s, _LONGEST_SPAN_S)
+        self._block_s = min(WINDOW_S, max(0.8 * real_period_s, _SHORTEST_BLOCK_S))
+        self._overruns = 0
+        self._waiting_since: float | None = None
+        """When the thread last went into the device's library, while it is there."""
+
+    async def run(self) -> None:
+        stop, outcome = threading.Event(), Future[None]()
+        outcome.set_running_or_notify_cancel()
+        finished = asyncio.wrap_future(outcome)
+        threading.Thread(target=self._work, args=(stop, outcome), name=f"daq {self._name}", daemon=True).start()
+        try:
+            while not finished.done():
+                await asyncio.wait([finished], timeout=TIMEOUT_S)
+                if (since := self._waiting_since) and time.monotonic() - since > _HUNG_S:
+                    self._board.report(self._name, Health(False, "the driver has stopped answering"))
+            finished.result()
+        finally:
+            stop.set()
+            await asyncio.wait([finished], timeout=_RELEASE_S)
+            finished.cancel()
+
+    def _work(self, stop: threading.Event, outcome: Future[None]) -> None:
+        backoff = Backoff(longest_s=10.0)
+        try:
+            while not stop.is_set():
+                try:
+                    self._waiting_since = time.monotonic()
+                    with contextlib.closing(open_sampler(self._device, self._block_s, self._clock)) as sampler:
+                        self._sample(sampler, stop, backoff)
+                except SamplingError as error:
+                    self._waiting_since = None
+                    self._board.report(self._name, Health(False, str(error)))
+                    stop.wait(backoff.next_wait())
+        except Exception as error:
+            outcome.set_exception(error)
+        else:
+            outcome.set_result(None)
+
+    def _sample(self, sampler: Sampler, stop: threading.Event, backoff: Backoff) -> None:
+        in_a_row = 0
+        while not stop.is_set():
+            measurement = Measurement(sampler.acquisition, self._device.temperatures, self._span_s)
+            try:
+                while not stop.is_set():
+                    self._waiting_since = time.monotonic()
+                    if measured := measurement.add(sampler.read()):
+                        self._board.post(self._name, measured.readings, measured.spectrum)
+                        detail = f"overruns: {self._overruns}" if self._overruns else ""
+                        self._board.report(self._name, Health(True, detail))
+                        backoff.reset()
+                        in_a_row = 0
+            except Overrun as overrun:
+                self._overruns += 1
+                in_a_row += 1
+                if in_a_row >= _OVERRUNS_TO_FAIL:
+                    raise SamplingError(f"samples keep being lost ({overrun}); lower sample_rate_hz") from None

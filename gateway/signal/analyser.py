@@ -1,0 +1,66 @@
+"""Cuts samples into windows that follow the power frequency, with no gap and no overlap."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from gateway.signal.frequency import FrequencyMeter
+from gateway.signal.orders import highest_order, window_cycles
+from gateway.signal.window import Floats, Harmonics, analyse_window
+
+_FEWEST_CYCLES_TO_MEASURE = 5
+"""In fewer, the second harmonic falls among the lines that the frequency is measured from."""
+_SHORT_BY_CYCLES = 0.05
+"""A recording of ten nominal cycles still makes one window when the frequency is a little low."""
+
+
+class Analyser:
+    """For a stream. Where the frequency cannot be measured, the last one holds."""
+
+    def __init__(self, rate_hz: float, nominal_hz: float) -> None:
+        self._rate_hz = rate_hz
+        self._frequency_hz = nominal_hz
+        self._cycles = window_cycles(nominal_hz)
+        self._orders = highest_order(rate_hz, nominal_hz)
+        self._meter = FrequencyMeter(rate_hz, round(self._cycles * rate_hz / nominal_hz))
+        self._pending: Floats | None = None
+
+    def feed(self, block: Floats) -> list[Harmonics]:
+        """The windows that this block completes."""
+        samples = block if self._pending is None else np.concatenate([self._pending, block], axis=1)
+        windows = []
+        while samples.shape[1] >= self._meter.size:
+            measured = self._meter.measure(samples[:, : self._meter.size])
+            self._frequency_hz = frequency = measured or self._frequency_hz
+            size = round(self._cycles * self._rate_hz / frequency)
+            if size > samples.shape[1]:
+                break
+            window, samples = samples[:, :size], samples[:, size:]
+            windows.append(
+                analyse_window(window, self._rate_hz, frequency, self._cycles, self._orders, measured=bool(measured))
+            )
+        self._pending = samples
+        return windows
+
+
+def analyse(samples: Floats, rate_hz: float, nominal_hz: float, cycles: int | None = None) -> list[Harmonics]:
+    """The windows of a recording's first `cycles` cycles, or of all its whole cycles. The last may be a short one."""
+    total = samples.shape[1]
+    standard, orders = window_cycles(nominal_hz), highest_order(rate_hz, nominal_hz)
+    meter = FrequencyMeter(rate_hz, min(total, round(standard * rate_hz / nominal_hz)))
+    can_measure = total * nominal_hz / rate_hz >= _FEWEST_CYCLES_TO_MEASURE - _SHORT_BY_CYCLES
+    windows: list[Harmonics] = []
+    at, frequency, wanted = 0, nominal_hz, cycles or total
+    while wanted:
+        first = min(at, total - meter.size)
+        measured = meter.measure(samples[:, first : first + meter.size]) if can_measure else None
+        frequency = measured or frequency
+        count = min(standard, wanted, math.floor((total - at) * frequency / rate_hz + _SHORT_BY_CYCLES))
+        if not count:
+            break
+        window = samples[:, at : at + round(count * rate_hz / frequency)]
+        windows.append(analyse_window(window, rate_hz, frequency, count, orders, measured=bool(measured)))
+        at, wanted = at + window.shape[1], wanted - count
+    return windows
