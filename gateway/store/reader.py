@@ -65,9 +65,9 @@ class History:
 
 
 class Reader:
-    """Times are seconds since 1970, and both ends count. With no store, results are empty; a damaged one is a `Failure`.
+    """Times are seconds since 1970, and both ends count. With no store, results are empty.
 
-    Its calls wait for the disk, so an event loop makes them in a thread.
+    A file that cannot be read is a `Failure`. Calls wait for the disk, so an event loop makes them in a thread.
     """
 
     def __init__(self, state_dir: Path) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import json
+import os
 import re
 import sqlite3
 import zlib
@@ -37,7 +38,7 @@ def seal(name: str, record: Record) -> str:
     return f"<{zlib.crc32(text.encode()):08x} {text}>"
 
 
-def _unseal(raw: bytes) -> list[tuple[str, Record]]:
+def unseal(raw: bytes) -> list[tuple[str, Record]]:
     intact = (json.loads(text) for checksum, text in _SEALED.findall(raw) if zlib.crc32(text) == int(checksum, 16))
     return [(name, Record(serial, content)) for name, serial, content in intact]
 
@@ -53,6 +54,9 @@ class RecordFile:
         self._trouble = trouble
         self._unread = False
 
+    def exists(self) -> bool:
+        return os.path.exists(self.path)
+
     def read(self) -> dict[str, Record]:
         """Every record that can be found. A damaged file is set aside."""
         try:
@@ -60,7 +64,7 @@ class RecordFile:
                 return {}
             with contextlib.closing(self._open()) as connection:
                 rows = connection.execute("SELECT CAST(sealed AS BLOB) FROM record").fetchall()
-            records = [record for (sealed,) in rows for record in _unseal(sealed or b"")]
+            records = [record for (sealed,) in rows for record in unseal(sealed or b"")]
             if len(records) != len(rows):
                 raise Damaged("a record fails its checksum")
         except STORAGE_ERRORS as error:
@@ -91,7 +95,7 @@ class RecordFile:
         for path in (self.path, Path(f"{self.path}-journal")):
             try:
                 with path.open("rb") as file:
-                    records += _unseal(file.read(_LARGEST_SALVAGE_BYTES))
+                    records += unseal(file.read(_LARGEST_SALVAGE_BYTES))
             except OSError:
                 self._unread |= path == self.path
         return records

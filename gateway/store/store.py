@@ -16,6 +16,8 @@ from gateway.clock import Clock
 from gateway.config.store import StoreSection
 from gateway.errors import Failure
 from gateway.snapshot import Event, Health, Layout, Snapshot
+from gateway.store.backlog import BACKLOG
+from gateway.store.counts import COUNTS_FILE
 from gateway.store.database import refuse_newer
 from gateway.store.history import HISTORY
 from gateway.store.recorder import Recorder
@@ -49,7 +51,7 @@ class Store:
         try:
             with contextlib.suppress(OSError):
                 self._take_lock()
-            for name in (*STATE_FILES, HISTORY.file):
+            for name in (*STATE_FILES, HISTORY.file, BACKLOG.file, COUNTS_FILE):
                 refuse_newer(self._folder / name)
             self._states = SavedStates(self._folder, self._trouble, clock)
         except BaseException:

@@ -1,0 +1,130 @@
+"""Turns snapshots into numbered messages in the backlog, whether or not there is a broker."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import math
+import time
+
+from gateway.clock import rfc3339
+from gateway.config.mqtt import MqttSection
+from gateway.outputs import Link
+from gateway.outputs.mqtt.connection import DetachedExecutor
+from gateway.outputs.mqtt.forwarder import Forwarder
+from gateway.outputs.mqtt.messages import StateWriter, event_message, gone_stale
+from gateway.snapshot import Event, Health, Layout, Snapshot
+from gateway.store.backlog import Backlog
+from gateway.store.trouble import Trouble
+
+_DAY_S = 86_400
+_STALE_PERIODS = 4.5
+_ANNOUNCE_DROPS_EVERY_S = 3600.0
+_GOODBYE_REAL_S = 0.6
+_LAST_SNAPSHOTS_REAL_S = 0.05
+
+
+async def serve(settings: MqttSection, layout: Layout, link: Link) -> None:
+    asyncio.get_running_loop().set_default_executor(DetachedExecutor())
+    await _Publisher(settings, layout, link).run()
+
+
+class _Publisher:
+    def __init__(self, settings: MqttSection, layout: Layout, link: Link) -> None:
+        self._layout = layout
+        self._link = link
+        self._interval_s = settings.interval_s or 0.0
+        self._writer = StateWriter(layout)
+        self._trouble = Trouble(link.announce, time.time)
+        most_s, most_bytes = settings.backlog_days * _DAY_S, settings.backlog_mb * 1e6
+        self._backlog = Backlog(layout.state_dir, self._trouble, most_s, most_bytes, self._writer.sample())
+        self._forwarder = Forwarder(settings, self._backlog, self._report)
+        self._broker: Health | None = None
+        self._reported: Health | None = None
+        self._before: Snapshot | None = None
+        self._due_at = self._drops_due_at = -math.inf
+
+    async def run(self) -> None:
+        forwarding = asyncio.create_task(self._forwarder.run())
+        try:
+            self._report()
+            while not forwarding.done():
+                await self._take_one()
+            forwarding.result()
+        finally:
+            try:
+                await self._say_goodbye(forwarding)
+            finally:
+                forwarding.cancel()
+                self._backlog.close()
+
+    async def _take_one(self) -> None:
+        stale_real_s = _STALE_PERIODS * max(self._layout.period_s / self._layout.speed, 1)
+        try:
+            async with asyncio.timeout(stale_real_s):
+                snapshot = await self._link.next()
+        except TimeoutError:
+            if self._before:
+                self._publish(gone_stale(self._before, stale_real_s * self._layout.speed), with_state=True)
+            self._due_at = -math.inf
+            snapshot = await self._link.next()
+        self._take(snapshot)
+        # `next` does not yield while snapshots wait, and the connection needs its turn.
+        await asyncio.sleep(0)
+
+    def _take(self, snapshot: Snapshot) -> None:
+        # Half a period early is on time: ticks jitter.
+        now = snapshot.monotonic + self._layout.period_s / 2
+        is_due = now >= self._due_at or self._interval_s <= self._layout.period_s
+        if is_due:
+            on_schedule = self._due_at + self._interval_s
+            self._due_at = on_schedule if on_schedule > now else snapshot.monotonic + self._interval_s
+        self._publish(snapshot, is_due)
+        self._before = snapshot
+        self._announce_drops(snapshot)
+
+    def _publish(self, snapshot: Snapshot, with_state: bool) -> None:
+        units = self._layout.transformers if with_state else ()
+        self._backlog.reserve(len(snapshot.events) + len(units))
+        count = self._backlog.counts.next
+        messages, latest = [], {}
+        for event in snapshot.events:
+            topic = f"{event.transformer}/event" if event.transformer else "event"
+            messages.append((topic, event_message(event, count(topic))))
+        stamp = rfc3339(snapshot.time)
+        for row, unit in enumerate(units):
+            topic = f"{unit.id}/state"
+            state = latest[f"{unit.id}/latest"] = self._writer.state(snapshot, row, stamp, count(topic))
+            messages.append((topic, state))
+        self._backlog.append(messages, snapshot.monotonic - (self._before or snapshot).monotonic)
+        self._forwarder.queued(len(messages), latest)
+        self._report()
+
+    def _announce_drops(self, snapshot: Snapshot) -> None:
+        if (dropped := self._backlog.dropped) and snapshot.monotonic >= self._drops_due_at:
+            message = f"MQTT messages dropped from the backlog, which was full or damaged: {dropped}"
+            self._link.announce(Event(snapshot.time, None, "protocol", "mqtt", "dropped", message, "warning"))
+            self._backlog.dropped = 0
+            self._drops_due_at = snapshot.monotonic + _ANNOUNCE_DROPS_EVERY_S
+
+    def _report(self, broker: Health | None = None) -> None:
+        if broker:
+            if broker.ok:
+                self._drops_due_at = -math.inf
+            self._broker = broker
+        health, storage = self._broker, self._trouble.health()
+        if not storage.ok:
+            health = Health(False, f"storage: {storage.detail}" + (f"; {health.detail}" if health else ""))
+        if health and health != self._reported:
+            self._reported = health
+            self._link.report(health)
+
+    async def _say_goodbye(self, forwarding: asyncio.Task[None]) -> None:
+        deadline = time.monotonic() + _LAST_SNAPSHOTS_REAL_S
+        with contextlib.suppress(TimeoutError):
+            while (left_s := deadline - time.monotonic()) > 0:
+                async with asyncio.timeout(left_s):
+                    self._take(await self._link.next())
+        self._forwarder.stop()
+        if self._forwarder.is_connected:
+            await asyncio.wait([forwarding], timeout=_GOODBYE_REAL_S)
