@@ -16,6 +16,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError, Val
 from pydantic_core import ErrorDetails
 
 from gateway.config.document import Document, KeyPath, fold, read_document
+from gateway.config.offer import Offer
 from gateway.errors import BadInput, Problem
 
 
@@ -117,6 +118,10 @@ class Context:
     folder: Path
     loaded: dict[tuple[str, Path], Any] = field(default_factory=dict)
     """Files already read, by kind and path: a thousand transformers often share one profile."""
+    offers: dict[str, Offer | None] = field(default_factory=dict)
+    """A site's devices; None for one that has errors of its own."""
+    claimed: set[object] = field(default_factory=set)
+    """What only one key of a site may name, such as a relay."""
 
 
 def context_of(info: ValidationInfo) -> Context:

@@ -21,6 +21,11 @@ def shipped(kind: Kind) -> dict[str, Path]:
     return {path.stem: path for path in sorted((_ROOT / kind).glob("*.yaml"))}
 
 
+def starter_files() -> list[Path]:
+    """What `init` writes."""
+    return sorted((_ROOT / "sites" / "starter").glob("*.yaml"))
+
+
 def find_profile(kind: Kind, name: str | Path, folder: Path = Path()) -> Path:
     """The file that `name` means: a path relative to `folder`, or else a shipped profile."""
     path = folder / Path(name).expanduser()
