@@ -87,6 +87,9 @@ class Board:
             age = np.maximum(self._clock.monotonic() - self._stamps, 0.0)
             return Readings(self._values.copy(), self._quality.copy(), age)
 
+    def all_read(self) -> bool:
+        return bool(np.isfinite(self._stamps[self.UNWIRED + 1 :]).all())
+
     def reason(self, slot: int) -> str:
         return self._reasons[slot]
 

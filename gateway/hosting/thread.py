@@ -1,0 +1,116 @@
+"""A protocol in a thread of its own: it fails alone, and is started again with back-off."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import importlib
+import threading
+import time
+from collections.abc import Awaitable, Callable
+from concurrent.futures import Future
+from typing import Any, Protocol
+
+from gateway.backoff import Backoff
+from gateway.commands import Command, Outcome
+from gateway.errors import BadInput, Failure
+from gateway.hosting.mailbox import Mailbox
+from gateway.outputs import Link
+from gateway.snapshot import Event, Health, Layout, Snapshot
+
+Serve = Callable[[Any, Layout, Link], Awaitable[None]]
+
+_STEADY_AFTER_S = 60.0
+
+
+class Desk(Protocol):
+    """The service, as its protocols reach it from their threads."""
+
+    def announce(self, event: Event) -> None: ...
+
+    def request(self, command: Command, *, allowed: bool) -> Future[Outcome]: ...
+
+
+def imported(protocol: str) -> Serve:
+    """A protocol's `serve`, imported only when it is first called, and so off the tick's thread."""
+
+    async def serve(settings: object, layout: Layout, link: Link) -> None:
+        await importlib.import_module(f"gateway.outputs.{protocol}").serve(settings, layout, link)
+
+    return serve
+
+
+def describe(error: BaseException) -> str:
+    while isinstance(error, BaseExceptionGroup):
+        error = error.exceptions[0]
+    return str(error) if isinstance(error, Failure | BadInput) else f"{type(error).__name__}: {error}"
+
+
+class Host:
+    """Also the protocol's `Link`."""
+
+    def __init__(self, name: str, serve: Serve, settings: object, layout: Layout, desk: Desk) -> None:
+        self._serve, self._settings, self._layout, self._desk = serve, settings, layout, desk
+        self._loop = asyncio.new_event_loop()
+        self._stopping = asyncio.Event()
+        self._mailbox = Mailbox(self._loop)
+        self._thread = threading.Thread(target=self._run, name=name, daemon=True)
+        self.health: Health | None = None
+        """None until the protocol has said how it is."""
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def offer(self, snapshot: Snapshot) -> None:
+        self._mailbox.put(snapshot)
+
+    def cancel(self) -> None:
+        with contextlib.suppress(RuntimeError):
+            self._loop.call_soon_threadsafe(self._stopping.set)
+
+    def join(self, timeout_s: float) -> None:
+        if self._thread.is_alive():
+            self._thread.join(max(timeout_s, 0.0))
+
+    async def next(self) -> Snapshot:
+        return await self._mailbox.next()
+
+    async def latest(self) -> Snapshot:
+        return await self._mailbox.latest()
+
+    def report(self, health: Health) -> None:
+        self.health = health
+
+    def announce(self, event: Event) -> None:
+        self._desk.announce(event)
+
+    async def command(self, command: Command) -> Outcome:
+        allowed = command.action in getattr(self._settings, "commands", ())
+        return await asyncio.wrap_future(self._desk.request(command, allowed=allowed))
+
+    def _run(self) -> None:
+        with asyncio.Runner(loop_factory=lambda: self._loop) as runner:
+            runner.run(self._until_stopped())
+
+    async def _until_stopped(self) -> None:
+        task = asyncio.create_task(self._supervise())
+        await self._stopping.wait()
+        task.cancel()
+        await asyncio.wait([task])
+
+    async def _supervise(self) -> None:
+        backoff = Backoff()
+        while not self._stopping.is_set():
+            began = time.monotonic()
+            try:
+                await self._serve(self._settings, self._layout, self)
+                self.health = Health(False, "it ended by itself")
+            except Exception as error:
+                self.health = Health(False, describe(error))
+            if self._stopping.is_set():
+                return
+            if time.monotonic() - began > _STEADY_AFTER_S:
+                backoff.reset()
+            await asyncio.sleep(backoff.next_wait())
+            # A protocol that comes back must not play old states, such as a past trip, as if they were new.
+            self._mailbox.forget_all_but_newest()
