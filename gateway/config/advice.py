@@ -1,0 +1,37 @@
+"""What is allowed in a site file, but seldom meant."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from gateway.config.site import Site, layout_of
+from gateway.config.site_transformer import TransformerSection
+
+
+def warnings_for(site: Site) -> list[str]:
+    offers = {name: device.offer() for name, device in site.devices.items()}
+    warnings = [f"device {name}: {text}" for name, offer in offers.items() for text in offer.warnings]
+    guarded = {name for name, offer in offers.items() if offer.has_watchdog}
+    for name, section in site.transformers.items():
+        warnings += [f"{name}: {text}" for text in (*section.profile.warnings, *_of_contacts(section, guarded))]
+    if site.modbus and (left_out := [info.id for info in layout_of(site).transformers if info.modbus_unit is None]):
+        warnings.append(f"Modbus has 247 units, so {len(left_out)} transformers, from {left_out[0]} on, are not on it")
+    for name in ("modbus", "iec61850"):
+        section = getattr(site, name)
+        if section and section.listen and not section.listen.is_loopback and section.allow is None:
+            warnings.append(f"{name} has no authentication and listens on {section.listen}: give it an allow list")
+    if site.web and site.web.users and not (site.web.certificate or site.web.listen.is_loopback):
+        warnings.append("web sends its passwords in the clear: give it a certificate")
+    return warnings
+
+
+def _of_contacts(section: TransformerSection, guarded: set[str]) -> Iterator[str]:
+    settings = {setting.info.name: setting for setting in section.contact_settings()}
+    if (output := settings["healthy"].output) and output[0] not in guarded:
+        yield f"healthy is on {output[0]}, which has no watchdog: it would stay closed over a dead gateway"
+    for kind in ("wti", "oti"):
+        trip = settings[f"{kind}_trip"].info
+        for other in (settings[f"{kind}_{role}"] for role in ("fans_1", "fans_2", "alarm")):
+            pickup = other.info.pickup
+            if trip.enabled and trip.pickup is not None and pickup is not None and pickup >= trip.pickup:
+                yield f"{other.info.name} is left at its default of {pickup:g} °C, which is not below {trip.name}"

@@ -1,0 +1,178 @@
+"""The site file: devices, transformers and protocols."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import re
+from pathlib import Path
+from typing import Annotated, Self
+
+from pydantic import (
+    AfterValidator,
+    Discriminator,
+    Field,
+    Tag,
+    ValidationError,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    field_validator,
+    model_validator,
+)
+
+from gateway.config.daq import DaqDevice
+from gateway.config.document import fold, read_document
+from gateway.config.gpio_device import GpioDevice
+from gateway.config.iec61850 import Iec61850Section
+from gateway.config.modbus_device import ModbusDevice, bus_faults
+from gateway.config.modbus_server import ModbusSection
+from gateway.config.mqtt import MqttSection
+from gateway.config.network import Address
+from gateway.config.opcua import OpcuaSection
+from gateway.config.schema import Fault, Refusal, RelativePath, Section, context_of, load, refuse, validate
+from gateway.config.site_transformer import MODBUS_UNITS, TransformerSection
+from gateway.config.store import StoreSection
+from gateway.config.web import WebSection
+from gateway.snapshot import Layout, TransformerInfo
+
+MAX_TRANSFORMERS = 2000
+PROTOCOLS = ("modbus", "opcua", "mqtt", "iec61850", "web")
+
+
+def _plain_name(name: str) -> str:
+    """Names go into topics, node ids and file names, where other characters have meanings of their own."""
+    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,31}", name):
+        remedy = "Use up to 32 letters, digits, '_' and '-', such as T1. A profile's name can be any text."
+        raise refuse("this cannot be an id", remedy)
+    return name
+
+
+Name = Annotated[str, AfterValidator(_plain_name)]
+
+
+def _kind_of_device(data: object) -> str:
+    keys = set(map(fold, data)) if isinstance(data, dict) else set()
+    return "<daq>" if "daq" in keys else "<gpio>" if "gpio" in keys else "<modbus>"
+
+
+Device = Annotated[
+    Annotated[ModbusDevice, Tag("<modbus>")]
+    | Annotated[DaqDevice, Tag("<daq>")]
+    | Annotated[GpioDevice, Tag("<gpio>")],
+    Discriminator(_kind_of_device),
+]
+
+
+class _Timing(Section):
+    state_dir: RelativePath = Field(Path("state"), validate_default=True)
+    """Where the store and the certificates are kept, relative to the site file."""
+    period_s: float = Field(1, ge=0.01, le=3600)
+    """The time between ticks."""
+
+
+class Site(_Timing):
+    name: str = Field("", max_length=200)
+    """The substation's name, for the web page."""
+    stale_after_s: float = Field(
+        default_factory=lambda earlier: max(5.0, 3 * earlier.get("period_s", 1)), gt=0, le=86_400
+    )
+    """A reading older than this is bad. By default 5 s, or three periods if that is longer."""
+    devices: dict[Name, Device] = Field(default_factory=dict)
+    """Meters, temperature modules, DAQs and relays, by a name of your choice."""
+    transformers: dict[Name, TransformerSection] = Field(min_length=1, max_length=MAX_TRANSFORMERS)
+    """By id. The store keeps life consumed under the id, so do not change it."""
+    store: StoreSection = Field(default_factory=StoreSection)
+    """What is kept on disk."""
+    modbus: ModbusSection | None = None
+    """The Modbus server."""
+    opcua: OpcuaSection | None = None
+    """The OPC UA server."""
+    mqtt: MqttSection | None = None
+    """The MQTT publisher."""
+    iec61850: Iec61850Section | None = None
+    """The IEC 61850 server, and GOOSE."""
+    web: WebSection | None = None
+    """The web page, the JSON API and the metrics."""
+
+    @field_validator("stale_after_s")
+    @classmethod
+    def _outlasts_a_period(cls, seconds: float, info: ValidationInfo) -> float:
+        if seconds <= info.data.get("period_s", 0):
+            raise refuse("every reading would be stale before the next", "Make it longer than period_s.")
+        return seconds
+
+    @field_validator("devices", mode="wrap")
+    @classmethod
+    def _note_offers(cls, data: object, handler: ValidatorFunctionWrapHandler, info: ValidationInfo) -> object:
+        """Tell the transformers what each sound device offers, even if another has errors."""
+        offers = context_of(info).offers
+        try:
+            devices = handler(data)
+        except ValidationError:
+            for name, settings in data.items() if isinstance(data, dict) else ():
+                offers[name] = None
+                with contextlib.suppress(ValidationError):
+                    offers[name] = handler({name: settings})[name].offer()
+            raise
+        offers |= {name: device.offer() for name, device in devices.items()}
+        if faults := bus_faults({name: d for name, d in devices.items() if isinstance(d, ModbusDevice)}):
+            raise Refusal(*faults)
+        return devices
+
+    def protocols(self) -> dict[str, Section]:
+        return {name: section for name in PROTOCOLS if (section := getattr(self, name)) is not None}
+
+    @model_validator(mode="after")
+    def _agree(self) -> Self:
+        faults = self.iec61850.faults(list(self.transformers)) if self.iec61850 else []
+        listeners = {name: at for name, s in self.protocols().items() if (at := getattr(s, "listen", None))}
+        for (first, one), (second, other) in itertools.combinations(listeners.items(), 2):
+            if _overlap(one, other):
+                faults.append(Fault(f"{first} already listens on {one}", "Choose another port.", (second, "listen")))
+        line = getattr(self.modbus, "serial", None)
+        for name, device in self.devices.items():
+            if line is not None and getattr(device, "serial", None) == line:
+                cause = f"the gateway is the master of {name} on this line"
+                faults.append(Fault(cause, "Serve on a serial port of its own.", ("modbus", "serial")))
+        if faults:
+            raise Refusal(*faults)
+        return self
+
+
+def _overlap(one: Address, other: Address) -> bool:
+    return one.port == other.port and (one.host == other.host or bool({one.host, other.host} & {"0.0.0.0", "::"}))
+
+
+def load_site(path: Path) -> Site:
+    return load(path, Site)
+
+
+def locate_state(path: Path) -> tuple[Path, float]:
+    """A site's state directory and period. The rest of the file is not read: it may need secrets that only the service
+    has, or be half edited."""
+    document = read_document(path)
+    if isinstance(document.data, dict):
+        document.data = {key: value for key, value in document.data.items() if fold(key) in _Timing.model_fields}
+    timing = validate(document, _Timing)
+    return timing.state_dir, timing.period_s
+
+
+def layout_of(site: Site, speed: float = 1.0) -> Layout:
+    fixed = {section.modbus_unit for section in site.transformers.values()}
+    free = (unit for unit in MODBUS_UNITS if unit not in fixed)
+    transformers = []
+    for name, section in site.transformers.items():
+        unit = section.profile.transformer
+        transformers.append(
+            TransformerInfo(
+                id=name,
+                name=unit.name,
+                modbus_unit=section.modbus_unit or next(free, None),
+                rated_current_a=unit.rated_current_a,
+                rated_power_mva=unit.rated_power_mva,
+                model=unit.model,
+                phases=unit.phases,
+                contacts=tuple(setting.info for setting in section.contact_settings()),
+            )
+        )
+    return Layout(tuple(transformers), site.period_s, site.state_dir.absolute(), site.name, speed)

@@ -1,0 +1,147 @@
+"""One transformer in a site file: its profile, its inputs and its contacts."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, Field, PlainValidator, ValidationInfo, WithJsonSchema, model_validator
+
+from gateway.config.contacts import (
+    ContactSetting,
+    ContactsSection,
+    CoolingSection,
+    FurtherContact,
+    Retransmission,
+    further_settings,
+)
+from gateway.config.limits import LimitsSection
+from gateway.config.references import CurrentSource, InputPoint
+from gateway.config.schema import Fault, Refusal, Section, context_of, refuse
+from gateway.config.shipped import load_named
+from gateway.config.transformer import Profile, load_profile
+from gateway.points import COIL, COLUMN, FURTHER_COILS
+
+MODBUS_UNITS = range(1, 248)
+
+_RESERVED = {*COLUMN, *COIL, "status", "test", "tick"}
+
+
+def _profile(name: object, info: ValidationInfo) -> Profile:
+    return load_named("transformers", name, context_of(info), load_profile)
+
+
+def _own_unit(unit: int, info: ValidationInfo) -> int:
+    claimed = context_of(info).claimed
+    if ("modbus_unit", unit) in claimed:
+        raise refuse(f"another transformer is already unit {unit}", "Give each transformer a unit of its own.")
+    claimed.add(("modbus_unit", unit))
+    return unit
+
+
+def _contact_name(name: str) -> str:
+    if not re.fullmatch(r"[a-z][a-z0-9_]{0,31}", name.lower()):
+        raise refuse("this cannot be a contact's name", "Use up to 32 letters, digits and underscores, a letter first.")
+    if name.lower() in _RESERVED:
+        raise refuse("a point or a contact already has this name", "Choose another.")
+    return name.lower()
+
+
+class InputsSection(Section):
+    currents: CurrentSource
+    """The device that gives the phase currents."""
+    ambient: InputPoint
+    """Air temperature in °C, as device.point. For a water-cooled unit, the inlet water."""
+    top_oil: InputPoint | None = None
+    """Measured top oil in °C."""
+    bottom_oil: InputPoint | None = None
+    """Measured bottom oil in °C."""
+    hot_spot: InputPoint | None = None
+    """A fibre-optic probe in °C. It is published and compared, and switches nothing."""
+    fans_running: InputPoint | None = None
+    """1 while fans run: any of them, or the first group if `fans_2_running` is given."""
+    fans_2_running: InputPoint | None = None
+    """1 while the second fan group runs."""
+    breaker_closed: InputPoint | None = None
+    """1 while the transformer is energised."""
+
+    @model_validator(mode="after")
+    def _agree(self) -> Self:
+        faults = []
+        if self.fans_2_running and not self.fans_running:
+            faults.append(Fault("the first group has no status", "Give fans_running too.", ("fans_2_running",)))
+        seen: dict[object, str] = {}
+        for name, source in self:
+            if isinstance(source, tuple) and seen.setdefault(source, name) != name:
+                faults.append(Fault(f"{seen[source]} already reads this point", "Name another point.", (name,)))
+        if faults:
+            raise Refusal(*faults)
+        return self
+
+
+class TransformerSection(Section):
+    profile: Annotated[Profile, PlainValidator(_profile), WithJsonSchema({"type": "string"})]
+    """A transformer profile: a path relative to the site file, or the name of a shipped one."""
+    modbus_unit: Annotated[int, Field(ge=1, le=MODBUS_UNITS[-1]), AfterValidator(_own_unit)] | None = None
+    """Its unit on the Modbus server. By default the first that is free, in the order of the file."""
+    fallback_ambient_c: float = Field(30, ge=-50, le=60)
+    """Stands in for a failed ambient sensor. Choose a warm day at the site."""
+    inputs: InputsSection
+    """Where its readings come from."""
+    contacts: ContactsSection = Field(default_factory=ContactsSection)
+    """The indicator contacts and `healthy`."""
+    further_contacts: dict[Annotated[str, AfterValidator(_contact_name)], FurtherContact] = Field(default_factory=dict)
+    """Up to 16 contacts on any point, by a name of your choice."""
+    cooling: CoolingSection = Field(default_factory=CoolingSection)
+    """Fan control beyond the temperature settings."""
+    retransmit: tuple[Retransmission, ...] = ()
+    """Points sent out as 4–20 mA."""
+    limits: LimitsSection = Field(default_factory=LimitsSection)
+    """What the permissible load must keep."""
+
+    def contact_settings(self) -> list[ContactSetting]:
+        """Every contact. Those that lack the input that they watch are disabled."""
+        lacking = self._lacking()
+        settings = [
+            replace(setting, info=replace(setting.info, enabled=False)) if setting.info.name in lacking else setting
+            for setting in self.contacts.settings()
+        ]
+        return settings + further_settings(self.further_contacts)
+
+    def _lacking(self) -> dict[str, tuple[str, str]]:
+        """The cause and the remedy, for each contact that cannot work."""
+        transformer, lacking = self.profile.transformer, {}
+        no_model = f"the {transformer.model} model gives no top oil"
+        if not self.inputs.top_oil:
+            lacking["cooling_alarm"] = ("it compares a measured top oil", "Give inputs.top_oil, or remove it.")
+        if not transformer.has_top_oil:
+            lacking["cooling_alarm"] = (no_model, "Use another model, or remove the contact.")
+        if not transformer.has_top_oil and not self.inputs.top_oil:
+            remedy = "Give inputs.top_oil, or remove the contact."
+            lacking |= {name: (no_model, remedy) for name in COIL if name.startswith("oti_")}
+        if not self.inputs.fans_running:
+            lacking["fan_failure"] = ("it needs the fans' status", "Give inputs.fans_running, or remove it.")
+        return lacking
+
+    @model_validator(mode="after")
+    def _agree(self, info: ValidationInfo) -> Self:
+        faults = [
+            Fault(cause, remedy, ("contacts", name))
+            for name, (cause, remedy) in self._lacking().items()
+            if getattr(self.contacts, name) is not None
+        ]
+        offer = context_of(info).offers.get(self.inputs.currents)
+        if offer and self.profile.transformer.phases == 3 and not {"current_b", "current_c"} <= offer.readable:
+            cause = f"{self.inputs.currents} does not give all three currents, and the transformer has three phases"
+            faults.append(Fault(cause, "Give the device current_a, current_b and current_c.", ("inputs", "currents")))
+        if len(self.further_contacts) > len(FURTHER_COILS):
+            faults.append(Fault(f"more than {len(FURTHER_COILS)} contacts", "Remove some.", ("further_contacts",)))
+        coils: dict[int, str] = {}
+        for name, contact in self.further_contacts.items():
+            if contact.coil and coils.setdefault(contact.coil, name) != name:
+                cause = f"{coils[contact.coil]} is already at coil {contact.coil}"
+                faults.append(Fault(cause, "Choose another.", ("further_contacts", name, "coil")))
+        if faults:
+            raise Refusal(*faults)
+        return self

@@ -1,0 +1,66 @@
+"""The `web` section of a site file."""
+
+from __future__ import annotations
+
+import ssl
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from gateway.config.network import Listen, Network
+from gateway.config.passwords import PasswordHash
+from gateway.config.schema import Fault, Refusal, RelativePath, Section, refuse
+
+
+class WebUser(Section):
+    """Someone who may see the page."""
+
+    password_hash: PasswordHash
+    """The line that `hotspot-gateway password` prints, in quotes."""
+
+
+class WebSection(Section):
+    """The read-only web page, JSON API and metrics."""
+
+    listen: Listen
+    """The address, as "host:port". A port alone means loopback."""
+    users: dict[str, WebUser] = Field(default_factory=dict, max_length=200)
+    """By name. With any, everything but /healthz asks for a password."""
+    insecure: bool = False
+    """Serve beyond loopback with no password."""
+    certificate: RelativePath | None = None
+    """A PEM certificate chain. With it, the page is served over HTTPS only."""
+    private_key: RelativePath | None = None
+    """The certificate's PEM key, with no pass phrase, unless the certificate's file holds it too."""
+    allow: tuple[Network, ...] | None = Field(None, min_length=1)
+    """The addresses or networks of the clients that may connect. Without it, any may."""
+    max_connections: int = Field(64, ge=1, le=500)
+    """At this many, a new connection takes the place of the least useful one."""
+
+    def tls(self) -> ssl.SSLContext | None:
+        if self.certificate is None:
+            return None
+        context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+        try:
+            # With no password at all, OpenSSL would wait for one to be typed.
+            context.load_cert_chain(self.certificate, self.private_key, password="")
+        except OSError as error:
+            cause = f"{self.certificate} and its key cannot be loaded ({error.strerror})"
+            raise refuse(cause, "Give a PEM certificate, and its key with no pass phrase.", "certificate") from None
+        return context
+
+    @model_validator(mode="after")
+    def _is_safe(self) -> Self:
+        faults = [Fault("a name cannot hold a colon", "Rename it.", ("users", n)) for n in self.users if ":" in n]
+        if not (self.listen.is_loopback or self.users or self.insecure):
+            remedy = "Add users, with hashes from `hotspot-gateway password`, or say insecure: true."
+            faults.append(Fault("beyond loopback the page needs a password", remedy, ("listen",)))
+        if self.private_key and not self.certificate:
+            faults.append(Fault("there is a key, but no certificate", "Add certificate.", ("private_key",)))
+        try:
+            self.tls()
+        except Refusal as refusal:
+            faults += refusal.faults
+        if faults:
+            raise Refusal(*faults)
+        return self
