@@ -1,0 +1,120 @@
+"""Screening of the phase currents, and what the estimate and the floor use where one is unknown."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gateway.monitor.wiring import Sampled
+from gateway.quality import Quality
+from gateway.snapshot import HIGHEST_ORDER
+from gateway.thermal.harmonics import IDLE_LOAD_PU
+
+IMPLAUSIBLE_PU = 30.0
+HELD_PU = 2.0
+"""A fault current lasts a fraction of a second. A reading that is not renewed counts as this much at most."""
+GUESSED_PU = 1.0
+_LOWEST_FACTOR = 0.9
+"""A loss factor is at least 1; this leaves room for a meter's rounding."""
+
+Loading = NDArray[np.float64]
+"""(transformers, 3 quantities, 3 phases): load in per unit, FHL and FHL_STR."""
+
+NO_LOAD = np.array([[0.0], [1.0], [1.0]])
+
+
+@dataclass(frozen=True)
+class Currents:
+    measured: Loading
+    """NaN where it is bad."""
+    load_quality: NDArray[np.uint8]
+    factor_quality: NDArray[np.uint8]
+    estimate: Loading
+    floor: Loading
+
+
+class CurrentScreen:
+    def __init__(self, rated_current_a: NDArray[np.float64], period_s: float) -> None:
+        rows = len(rated_current_a)
+        self._rated_a = rated_current_a[:, None]
+        self._period_s = period_s
+        self._spacing_s = max(period_s, 1.0)
+        self._since_sample_s = math.inf
+        self._minute = np.full((rows, math.ceil(60 / self._spacing_s), 3, 3), np.nan)
+        self._samples = np.zeros(rows, np.intp)
+        self._was_high = np.zeros((rows, 3), bool)
+        self._stand_in = np.tile(NO_LOAD, (rows, 1, 1))
+        self._stand_in_is_current = np.ones(rows, bool)
+
+    def step(self, sampled: Mapping[str, Sampled], dt: float) -> Currents:
+        current = sampled["current"]
+        load = current.value / self._rated_a
+        known = (load >= 0) & (load <= IMPLAUSIBLE_PU)
+        factors = np.stack([np.where(s.wired, s.value, 1.0) for s in (sampled["fhl"], sampled["fhl_str"])], axis=1)
+        factors_known = ((factors >= _LOWEST_FACTOR) & (factors <= HIGHEST_ORDER**2)).all(axis=1)
+        factors = np.where(factors_known[:, None], np.maximum(factors, 1.0), 1.0)
+        # Meters give no distortion, or a meaningless one, for a current near zero. That is no fault.
+        factors_known = known & (factors_known | (load < IDLE_LOAD_PU))
+
+        load_quality = np.where(known, current.quality, np.uint8(Quality.BAD))
+        factor_quality = np.where(factors_known, load_quality, np.uint8(Quality.BAD))
+        measured = np.empty((len(load), 3, 3))
+        measured[:, 0] = np.where(known, load, np.nan)
+        measured[:, 1:] = np.where(factors_known[:, None], factors, np.nan)
+
+        floor = np.empty_like(measured)
+        floor[:, 0] = self._over_the_interval(np.where(known, load, 0.0), current.age_s, dt)
+        floor[:, 1:] = np.where(known[:, None], factors, 1.0)
+        estimate = floor if factors_known.all() else self._fill(floor, known, factors_known)
+        self._remember(estimate, known.any(axis=1), dt)
+        return Currents(measured, load_quality, factor_quality, estimate, floor)
+
+    def _over_the_interval(
+        self, load: NDArray[np.float64], age_s: NDArray[np.float64], dt: float
+    ) -> NDArray[np.float64]:
+        """One reading above HELD_PU stands for a second at most. It takes a second one to show that it lasts."""
+        high = load > HELD_PU
+        renewed = age_s <= 1.1 * self._period_s
+        share = np.where(renewed, np.where(self._was_high, 1.0, 1 / max(dt, 1.0)), 0.0)
+        self._was_high = high
+        return np.where(high, np.sqrt(HELD_PU**2 * (1 - share) + load**2 * share), load)
+
+    def _fill(self, floor: Loading, known: NDArray[np.bool_], factors_known: NDArray[np.bool_]) -> Loading:
+        stand_in = self.stand_in(~factors_known.all(axis=1))
+        estimate = floor.copy()
+        estimate[:, 1:] = np.where(factors_known[:, None], floor[:, 1:], stand_in[:, 1:])
+        highest = np.where(known, floor[:, 0], -1.0).argmax(axis=1)
+        like_highest = np.take_along_axis(estimate, highest[:, None, None], axis=2)
+        guess = np.where(known.any(axis=1)[:, None, None], like_highest, stand_in)
+        return np.where(known[:, None], estimate, guess)
+
+    def _remember(self, loading: Loading, rows: NDArray[np.bool_], dt: float) -> None:
+        self._since_sample_s += dt
+        if self._since_sample_s < 0.9 * self._spacing_s:
+            return
+        self._since_sample_s = 0.0
+        self._minute[rows, self._samples[rows] % self._minute.shape[1]] = loading[rows]
+        self._samples += rows
+        self._stand_in_is_current &= ~rows
+
+    def stand_in(self, rows: NDArray[np.bool_]) -> Loading:
+        """The median of the last good minute, at GUESSED_PU at most; no load before any. Up to date for `rows`."""
+        due = rows & ~self._stand_in_is_current
+        if due.any():
+            # Unfilled places are NaN, which sorts last. Of two middle values the lower is taken, which is never
+            # the one fault reading.
+            middle = (np.minimum(self._samples[due], self._minute.shape[1]) - 1) // 2
+            median = np.sort(self._minute[due], axis=1)[np.arange(len(middle)), middle]
+            # What is heard near no load is noise, and must not multiply a real current later.
+            median[:, 1:] = np.where(median[:, :1] < IDLE_LOAD_PU, 1.0, median[:, 1:])
+            median[:, 0] = np.minimum(median[:, 0], GUESSED_PU)
+            self._stand_in[due] = median
+            self._stand_in_is_current |= due
+        return self._stand_in
+
+    def retained(self) -> dict[str, NDArray[np.float64]]:
+        return {"last_good_minute": self.stand_in(np.ones(len(self._samples), bool))}

@@ -1,0 +1,159 @@
+"""An observation as the point table has it: values, qualities and the status word."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gateway.monitor.pipeline import Observation
+from gateway.monitor.switchgear import BREAKER
+from gateway.monitor.thermometers import AMBIENT, BOTTOM_OIL, HOT_SPOT, TOP_OIL
+from gateway.monitor.twin import ESTIMATE, FLOOR, RMS, Twin
+from gateway.points import COLUMN, POINTS, Status
+from gateway.quality import Quality
+from gateway.thermal.harmonics import IDLE_LOAD_PU, total_demand_distortion
+from gateway.thermal.transformer import Transformer
+
+GOOD, UNCERTAIN, BAD, ABSENT = map(np.uint8, Quality)
+
+Values = NDArray[np.float64]
+Qualities = NDArray[np.uint8]
+
+_OTHER_PHASES = np.array([point.name.endswith(("_b", "_c")) for point in POINTS])
+
+
+class Table:
+    """The points of every transformer at one tick, while they are being filled in."""
+
+    def __init__(self, rows: int) -> None:
+        # By columns, since they are written a point at a time.
+        self.values = np.full((rows, len(POINTS)), np.nan, order="F")
+        self.quality = np.full((rows, len(POINTS)), ABSENT, order="F")
+        self.status = np.zeros(rows, np.uint16)
+
+    def put(
+        self, point: str, values: Values | NDArray[np.intp] | NDArray[np.bool_], quality: Qualities | np.uint8
+    ) -> None:
+        """Two-dimensional values fill the points from `point` on."""
+        first = COLUMN[point]
+        columns = first if values.ndim == 1 else slice(first, first + values.shape[1])
+        self.values[:, columns] = values
+        self.quality[:, columns] = quality
+
+    def flag(self, bit: Status, rows: NDArray[np.bool_]) -> None:
+        self.status[rows] |= np.uint16(bit)
+
+    def settle(self) -> None:
+        """No number goes out as good that is not one, and no bad value goes out as a number."""
+        self.quality[~np.isfinite(self.values) & (self.quality < BAD)] = BAD
+        self.values[self.quality >= BAD] = np.nan
+
+
+def _result_of(quality: Qualities) -> Qualities:
+    """A result is uncertain when it rests on a stand-in. An input that the site does not have spoils nothing."""
+    return np.where(quality == ABSENT, GOOD, np.minimum(quality, UNCERTAIN))
+
+
+class Tabulator:
+    def __init__(self, units: Sequence[Transformer]) -> None:
+        self._rated_a = np.array([unit.rated_current_a for unit in units])[:, None]
+        self._earlier_life_h = np.array([unit.life_consumed_h for unit in units])
+        self._normal_life_h = np.array([unit.normal_life_h for unit in units])
+        self._bubble_c = np.array([unit.bubble_inception_c for unit in units], dtype=float)
+        self._no_bubble = ABSENT * np.isnan(self._bubble_c)
+        self._no_top_oil = ABSENT * np.array([not unit.has_top_oil for unit in units])
+        self._no_bottom_oil = ABSENT * np.array([not unit.has_bottom_oil for unit in units])
+        self._no_such_phase = np.array([unit.phases == 1 for unit in units])[:, None] & _OTHER_PHASES
+
+    def tabulate(self, seen: Observation, twin: Twin) -> Table:
+        table = Table(len(self._rated_a))
+        self._inputs(table, seen)
+        self._temperatures(table, seen, twin)
+        table.quality[~seen.started] = np.maximum(table.quality[~seen.started], BAD)
+        table.quality[self._no_such_phase] = ABSENT
+
+        own_life_h = twin.life_h.max(axis=1)
+        life_h = self._earlier_life_h + own_life_h
+        table.put("life_consumed", life_h, GOOD)
+        table.put("life_used", 100 * life_h / self._normal_life_h, GOOD)
+        first_faa = table.values[:, COLUMN["faa"]].copy()
+        equivalent = np.divide(own_life_h, twin.monitored_h, out=first_faa, where=twin.monitored_h > 0)
+        table.put("equivalent_faa", equivalent, BAD * ~seen.started)
+        table.flag(Status.ESTIMATED, (twin.estimated_for_s > 0) | ~seen.started)
+        return table
+
+    def _inputs(self, table: Table, seen: Observation) -> None:
+        currents, sampled, gear = seen.currents, seen.sampled, seen.switchgear
+        load, fhl, fhl_str = currents.measured.swapaxes(0, 1)
+        idle = load < IDLE_LOAD_PU
+        table.put("current_a", load * self._rated_a, currents.load_quality)
+        table.put("load_a", load, currents.load_quality)
+        table.put("load", np.fmax.reduce(load, axis=1), _result_of(currents.load_quality.max(axis=1)))
+        table.put("fhl_a", np.where(idle, 1.0, fhl), currents.factor_quality)
+        table.put("fhl_str_a", np.where(idle, 1.0, fhl_str), currents.factor_quality)
+        thd = sampled["thd"]
+        thd_quality = np.maximum(np.where(idle & thd.wired, GOOD, thd.quality), currents.load_quality)
+        table.put("thd_a", np.where(idle, 0.0, thd.value), thd_quality)
+        table.put(
+            "tdd_a", total_demand_distortion(np.where(idle & np.isnan(thd.value), 0.0, thd.value), load), thd_quality
+        )
+        frequency = sampled["frequency"]
+        table.put("frequency", frequency.value, frequency.quality)
+        table.put("ambient", seen.temperatures[:, AMBIENT], seen.temperature_quality[:, AMBIENT])
+        table.put("hot_spot_measured", seen.temperatures[:, HOT_SPOT], seen.temperature_quality[:, HOT_SPOT])
+        table.put("cooling_stage", gear.stage, UNCERTAIN * gear.stage_unconfirmed)
+        has_breaker = sampled["switches"].wired[:, BREAKER]
+        table.put("energized", gear.energized, np.where(has_breaker, UNCERTAIN * gear.energized_unsure, ABSENT))
+
+        doubted = _result_of(seen.temperature_quality) > GOOD
+        others = doubted[:, BOTTOM_OIL:].any(axis=1) | _result_of(sampled["switches"].quality).any(axis=1)
+        table.flag(Status.CURRENTS_NOT_GOOD, currents.factor_quality.any(axis=1))
+        table.flag(Status.AMBIENT_NOT_GOOD, doubted[:, AMBIENT])
+        table.flag(Status.TOP_OIL_NOT_GOOD, doubted[:, TOP_OIL])
+        table.flag(Status.OTHER_INPUT_NOT_GOOD, others)
+        table.flag(Status.STAGE_UNCONFIRMED, gear.stage_unconfirmed)
+
+    def _temperatures(self, table: Table, seen: Observation, twin: Twin) -> None:
+        computed, sensors = seen.computed, seen.temperature_quality
+        phases = _result_of(seen.currents.factor_quality)
+        fans_unknown = seen.switchgear.stage_unconfirmed & seen.sampled["switches"].wired[:, 0]
+        surroundings = np.maximum(_result_of(sensors[:, AMBIENT]), UNCERTAIN * fans_unknown)
+        model = np.maximum(phases.max(axis=1), surroundings)
+        oil_measured = sensors[:, TOP_OIL] < BAD
+        # On a measured top oil, the hot spot no longer rests on the air.
+        anchored = oil_measured & (self._no_top_oil == GOOD)
+        base = np.maximum(_result_of(sensors[:, TOP_OIL]), np.where(anchored, UNCERTAIN * fans_unknown, surroundings))
+        by_phase = np.maximum(phases, base[:, None])
+        overall = by_phase.max(axis=1)
+
+        hot_spot = computed.hot_spot.max(axis=2)
+        table.put("hot_spot", hot_spot[ESTIMATE], overall)
+        table.put("hot_spot_a", computed.hot_spot[ESTIMATE], by_phase)
+        table.put("hot_spot_floor", hot_spot[FLOOR], overall)
+        harmonics_known = np.where(seen.sampled["fhl"].wired[:, 0], overall, ABSENT)
+        table.put("hot_spot_rms", hot_spot[RMS], overall)
+        table.put("harmonic_heating", hot_spot[ESTIMATE] - hot_spot[RMS], harmonics_known)
+        table.put("faa", computed.faa.max(axis=1), overall)
+        table.put("faa_a", computed.faa, by_phase)
+        table.put("bubble_inception", self._bubble_c, self._no_bubble)
+        table.put("bubble_margin", self._bubble_c - hot_spot[ESTIMATE], np.maximum(overall, self._no_bubble))
+        residual = seen.temperatures[:, HOT_SPOT] - hot_spot[ESTIMATE]
+        table.put("hot_spot_residual", residual, np.maximum(sensors[:, HOT_SPOT], overall))
+
+        top_oil = _measured_or_modelled(sensors[:, TOP_OIL], np.maximum(model, self._no_top_oil))
+        table.put("top_oil", computed.top_oil[ESTIMATE], top_oil)
+        table.put("top_oil_floor", computed.top_oil[FLOOR], top_oil)
+        by_phase = np.maximum(phases, np.maximum(surroundings, self._no_top_oil)[:, None])
+        table.put("top_oil_a", computed.top_oil_phase, by_phase)
+        compared = np.maximum(sensors[:, TOP_OIL], np.maximum(model, self._no_top_oil))
+        table.put("top_oil_residual", twin.offset[ESTIMATE], compared)
+        bottom = seen.temperatures[:, BOTTOM_OIL]
+        quality = _measured_or_modelled(sensors[:, BOTTOM_OIL], np.maximum(model, self._no_bottom_oil))
+        table.put("bottom_oil", np.where(np.isnan(bottom), computed.bottom_oil, bottom), quality)
+
+
+def _measured_or_modelled(sensor: Qualities, model: Qualities) -> Qualities:
+    stands_in = np.where(model == ABSENT, BAD, UNCERTAIN)
+    return np.where(sensor < BAD, sensor, np.where(sensor == ABSENT, model, stands_in))
