@@ -1,0 +1,148 @@
+"""The contacts of every transformer, as arrays of (transformers, coils). No I/O, and no clock."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gateway.config.contacts import ContactSetting, CoolingSection
+from gateway.points import COIL, COIL_COUNT, COLUMN
+from gateway.protection.cooling import Cooling
+from gateway.protection.elements import Elements, Flags
+from gateway.quality import Quality
+
+FANS = np.array([[COIL["wti_fans_1"], COIL["wti_fans_2"]], [COIL["oti_fans_1"], COIL["oti_fans_2"]]])
+TRIPS = [COIL["wti_trip"], COIL["oti_trip"]]
+HEALTHY, FAN_FAILURE, COOLING_ALARM = COIL["healthy"], COIL["fan_failure"], COIL["cooling_alarm"]
+_FLOORS = [COLUMN["hot_spot_floor"], COLUMN["top_oil_floor"]]
+_LOAD = COLUMN["load"]
+
+
+@dataclass(frozen=True)
+class Situation:
+    """What the contacts act on. A value is NaN where its quality is bad."""
+
+    values: NDArray[np.float64]
+    quality: NDArray[np.uint8]
+    started: Flags
+    """A row that has not started keeps its contacts as they are."""
+    current_lost: Flags
+    all_well: Flags
+    fans_running: NDArray[np.float64]
+    """(transformers, 2 groups): 1 or 0, or NaN where nothing says."""
+
+
+class Contacts:
+    def __init__(
+        self, settings: Sequence[Sequence[ContactSetting]], cooling: Sequence[CoolingSection], period_s: float
+    ) -> None:
+        shape = (len(settings), COIL_COUNT)
+
+        def table(of: Callable[[ContactSetting], float | None]) -> NDArray[np.float64]:
+            array = np.full(shape, np.nan)
+            for row, contacts in enumerate(settings):
+                for contact in contacts:
+                    if contact.info.enabled:
+                        array[row, contact.info.coil] = of(contact)
+            return array
+
+        self.enabled = table(lambda c: 1) == 1
+        self.pickup = table(lambda c: c.info.pickup)
+        self._dropout = table(lambda c: c.info.dropout)
+        self._sign = np.where(self._dropout > self.pickup, -1.0, 1.0)
+        self._latching = table(lambda c: c.latch) == 1
+        self._watched = np.nan_to_num(table(lambda c: COLUMN.get(c.info.point or ""))).astype(np.intp)
+        self._rows = np.arange(len(settings))[:, None]
+        slack_s = 0.05 * period_s
+        self.elements = Elements(table(lambda c: c.delay_s), table(lambda c: c.dropout_delay_s), slack_s)
+        self.cooling = Cooling(cooling, slack_s)
+
+        self.latched = np.zeros(shape, bool)
+        self.operated = np.zeros(shape, bool)
+        """As the logic has them, before any test."""
+        self.closed = np.zeros(shape, bool)
+        self.quality = np.zeros(shape, np.uint8)
+        self.value = np.full(shape, np.nan)
+        self.testing = np.zeros(len(settings), bool)
+        self._test_for_s = np.zeros(len(settings))
+        self._test_coil = np.zeros(len(settings), np.intp)
+        self._test_level = np.zeros(len(settings), bool)
+
+    def fans_called(self) -> Flags:
+        """(transformers, 2 groups)"""
+        return np.asarray(self.closed[:, FANS].any(axis=1))
+
+    def step(self, now: Situation, dt: float, *, interrupted: bool = False) -> None:
+        """Time in which the service stood still runs down a test, but counts towards no delay."""
+        test_dt, dt = dt, 0.0 if interrupted else dt
+        self.value = now.values[self._rows, self._watched]
+        quality = now.quality[self._rows, self._watched]
+        past_pickup = self._sign * (self.value - self.pickup) >= 0
+        # A guess never trips: the coolest plausible temperature must be past the setting too.
+        past_pickup[:, TRIPS] &= now.values[:, _FLOORS] >= self.pickup[:, TRIPS]
+        past_pickup[:, COOLING_ALARM] &= quality[:, COOLING_ALARM] == Quality.GOOD
+        past_dropout = (self._sign * (self.value - self._dropout) < 0) & (quality == Quality.GOOD)
+
+        called = self.fans_called()
+        one_input = np.isnan(now.fans_running[:, 1])
+        called[:, 0] |= called[:, 1] & one_input
+        standing = (called & (now.fans_running == 0)).any(axis=1)
+        status_known = ~np.isnan(now.fans_running[:, 0])
+        past_pickup[:, FAN_FAILURE] = standing & now.started
+        past_dropout[:, FAN_FAILURE] = status_known & ~standing & now.started
+        quality[:, FAN_FAILURE] = np.where(status_known, Quality.GOOD, Quality.BAD)
+        quality[:, HEALTHY] = Quality.GOOD
+
+        self.elements.step(past_pickup & self.enabled, past_dropout, dt)
+        self.latched |= self.elements.picked & self._latching
+        operated = self.elements.picked | self.latched
+        load_good = now.quality[:, _LOAD] == Quality.GOOD
+        calls = operated[:, FANS]
+        operated[:, FANS] = self.cooling.step(calls, now.values[:, _LOAD], load_good, now.current_lost, now.started, dt)
+        operated[:, HEALTHY] = np.where(now.started, now.all_well, self.operated[:, HEALTHY])
+        self.operated = operated & self.enabled
+        # A contact always has a state. With nothing to go on it holds, which is uncertain rather than bad.
+        self.quality = np.minimum(quality, np.uint8(Quality.UNCERTAIN)) * self.enabled
+        self.closed = self._under_test(test_dt)
+
+    def _under_test(self, dt: float) -> Flags:
+        closed = self.operated.copy()
+        # A test's time runs from the first tick that shows it.
+        self._test_for_s -= dt * self.testing
+        self.testing = self._test_for_s > 0
+        if self.testing.any():
+            rows = np.flatnonzero(self.testing)
+            closed[rows, self._test_coil[rows]] = self._test_level[rows]
+            closed[:, TRIPS] |= self.operated[:, TRIPS]
+        return closed
+
+    def begin_test(self, row: int, coil: int, level: bool, seconds: float) -> None:
+        """Force one contact. It never latches, and never holds back a real trip."""
+        self._test_for_s[row], self._test_coil[row], self._test_level[row] = seconds, coil, level
+        self.testing[row] = False
+
+    def end_test(self, row: int) -> None:
+        self._test_for_s[row] = 0.0
+
+    def held_by_bad_data(self, row: int, coil: int) -> bool:
+        return bool(self.elements.picked[row, coil] and self.quality[row, coil] != Quality.GOOD)
+
+    def reset(self, row: int, coil: int) -> bool:
+        """Release a latch, or a contact that bad data holds. False if its cause is still there."""
+        if self.elements.picked[row, coil]:
+            still_past = self._sign[row, coil] * (self.value[row, coil] - self._dropout[row, coil]) >= 0
+            if still_past or (coil == FAN_FAILURE and self.quality[row, coil] == Quality.GOOD):
+                return False
+        self.elements.release(row, coil)
+        self.latched[row, coil] = False
+        return True
+
+    def restore(self, row: int, coil: int, picked: bool, latched: bool, operated: bool) -> None:
+        """Take back a saved contact, as far as the present settings still have it."""
+        if self.enabled[row, coil]:
+            self.elements.picked[row, coil] = picked
+            self.latched[row, coil] = latched and self._latching[row, coil]
+            self.operated[row, coil] = self.closed[row, coil] = operated
