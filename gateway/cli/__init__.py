@@ -17,6 +17,7 @@ COMMANDS = (
     "probe",
     "points",
     "run",
+    "status",
     "command",
     "export",
     "replay",

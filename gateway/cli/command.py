@@ -1,0 +1,56 @@
+from __future__ import annotations
+
+import typing
+from pathlib import Path
+
+import click
+
+from gateway.commands import Action, Command
+from gateway.errors import BadInput, Failure, Problem
+
+_ACTIONS: dict[str, Action] = {action.replace("_", "-"): action for action in typing.get_args(Action)}
+
+
+@click.command("command")
+@click.argument("site_file", metavar="SITE", type=click.Path(path_type=Path))
+@click.argument("transformer")
+@click.argument("action", metavar="ACTION", type=click.Choice(list(_ACTIONS), case_sensitive=False))
+@click.argument("contact", required=False)
+@click.option("--seconds", type=float, default=10, show_default=True, help="How long a test lasts.")
+@click.option("--off", is_flag=True, help="Test by opening the contact instead of closing it.")
+@click.option("--confirm-trip", is_flag=True, help="Needed to test a trip contact, which really operates.")
+@click.option("--yes", is_flag=True, help="Needed for reset-life.")
+def command(
+    site_file: Path,
+    transformer: str,
+    action: str,
+    contact: str | None,
+    seconds: float,
+    off: bool,
+    confirm_trip: bool,
+    yes: bool,
+) -> None:
+    """Give a command to the service that runs SITE on this computer.
+
+    \b
+    reset-latch [CONTACT]  release latched contacts whose cause has gone
+    reset-maximum          reset the drag hands
+    fans-on, fans-auto     run every fan group, or return to the settings
+    test CONTACT           force one contact for --seconds
+    end-test               end a test early
+    accept-inputs          believe temperature sensors again after a jump
+    reset-life             drop the life counted so far, as after injection tests
+    """
+    from gateway.config.site import locate_state
+    from gateway.outputs.console import ask
+
+    if action == "reset-life" and not yes:
+        raise BadInput(Problem("reset-life drops all the life that the gateway has counted", "Add --yes to do that."))
+    if contact is not None and action not in ("test", "reset-latch"):
+        raise BadInput(Problem(f"{action} takes no contact", f"Leave out '{contact}'."))
+    state_dir, period_s = locate_state(site_file)
+    request = Command(_ACTIONS[action], transformer, "", contact and contact.lower(), not off, seconds, confirm_trip)
+    outcome = ask(state_dir, request, timeout_s=period_s + 10)
+    if not outcome.accepted:
+        raise Failure(outcome.message)
+    click.echo(outcome.message)

@@ -1,0 +1,45 @@
+from __future__ import annotations
+
+import csv
+import json
+import sys
+from pathlib import Path
+
+import click
+
+_TABLE = {
+    "transformer": "Transformer",
+    "point": "Point",
+    "unit": "Unit",
+    "modbus_unit": "Unit id",
+    "modbus_register": "Register",
+    "modbus_int16_register": "Int16",
+    "modbus_int16_scale": "Scale",
+    "modbus_coil": "Coil",
+    "opcua_node": "OPC UA",
+    "mqtt_topic": "MQTT topic",
+    "iec61850_reference": "IEC 61850",
+    "meaning": "Meaning",
+}
+
+
+@click.command("points")
+@click.argument("site_file", metavar="SITE", type=click.Path(path_type=Path))
+@click.option("--format", "form", type=click.Choice(["table", "csv"]), default="table", show_default=True)
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+def command(site_file: Path, form: str, as_json: bool) -> None:
+    """List every point, with its address on each of the site's protocols."""
+    from gateway.config.site import load_site
+    from gateway.plain_text import columns, spreadsheet_text
+    from gateway.point_list import point_list
+
+    rows = list(point_list(load_site(site_file)))
+    if as_json:
+        click.echo(json.dumps({"points": rows}))
+    elif form == "csv":
+        writer = csv.writer(sys.stdout, lineterminator="\n")
+        writer.writerow(rows[0])
+        writer.writerows(map(spreadsheet_text, row.values()) for row in rows)
+    else:
+        shown = [key for key in _TABLE if any(row[key] for row in rows)]
+        click.echo(columns([[_TABLE[key] for key in shown], *([row[key] for key in shown] for row in rows)]))

@@ -1,0 +1,34 @@
+from __future__ import annotations
+
+import contextlib
+import signal
+from pathlib import Path
+
+import click
+
+
+@click.command("run")
+@click.argument("site_file", metavar="SITE", type=click.Path(path_type=Path))
+def command(site_file: Path) -> None:
+    """Run the service until SIGTERM or Ctrl-C."""
+    from gateway.stop import Stop
+
+    stop = Stop()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, stop.set)
+
+    from gateway.clock import SystemClock
+    from gateway.config.advice import warnings_for
+    from gateway.config.site import load_site
+    from gateway.journal import Journal, route_logging
+    from gateway.service import Service
+
+    site = load_site(site_file)
+    if stop.wait(0):
+        return
+    with contextlib.closing(Journal()) as journal:
+        route_logging(journal.log)
+        for warning in warnings_for(site):
+            journal.warn(warning)
+        with Service(site, SystemClock(), journal.log) as service:
+            service.run(stop)

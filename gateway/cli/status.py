@@ -1,0 +1,20 @@
+from __future__ import annotations
+
+from pathlib import Path
+
+import click
+
+from gateway.errors import Failure
+
+
+@click.command("status")
+@click.argument("site_file", metavar="SITE", type=click.Path(path_type=Path))
+def command(site_file: Path) -> None:
+    """Show the running service's present state. Exit status 1 if it is not computing."""
+    from gateway.config.site import locate_state
+    from gateway.outputs.console import ask
+
+    outcome = ask(locate_state(site_file)[0], None, timeout_s=10)
+    if not outcome.accepted:
+        raise Failure(outcome.message)
+    click.echo(outcome.message)

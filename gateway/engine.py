@@ -1,0 +1,162 @@
+"""The tick: readings in, and a snapshot and output levels out. It does no I/O, and waits for nothing."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gateway.clock import Clock
+from gateway.commands import Command, Outcome
+from gateway.config.site import Site
+from gateway.forecast import Forecaster
+from gateway.monitor.input_watch import InputWatch
+from gateway.monitor.pipeline import Monitor, Observation
+from gateway.monitor.results import Table, Tabulator
+from gateway.monitor.twin import ESTIMATE
+from gateway.narrator import Narrator
+from gateway.operations import Operations
+from gateway.points import COIL, COLUMN, Status
+from gateway.protection.contacts import Contacts, Situation
+from gateway.protection.drag_hands import DragHands
+from gateway.protection.levels import Levels, OutputMap
+from gateway.quality import Quality
+from gateway.readings import Board, Source
+from gateway.retention import Retention, Saved
+from gateway.snapshot import Health, Layout, Snapshot
+
+SAVE_EVERY_S = 30.0
+_FORECAST_SETTINGS = [COIL[name] for name in ("wti_alarm", "wti_trip", "oti_alarm", "oti_trip")]
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    """How the rest of the service is, as the tick is told."""
+
+    failed_outputs: Mapping[Source, str] = field(default_factory=dict)
+    protocols: Mapping[str, Health] = field(default_factory=dict)
+    storage: Health = field(default_factory=lambda: Health(True))
+    lateness_s: float = 0.0
+    missed_ticks: int = 0
+
+
+class Engine:
+    def __init__(self, site: Site, layout: Layout, board: Board, clock: Clock) -> None:
+        sections = list(site.transformers.values())
+        units = [section.profile.transformer for section in sections]
+        settings = [section.contact_settings() for section in sections]
+        self._board, self._clock = board, clock
+        self._meters = [section.inputs.currents for section in sections]
+        self._monitor = Monitor(site, board.slots)
+        self._tabulator = Tabulator(units)
+        self._inputs = InputWatch(self._monitor.wiring, site.stale_after_s, board.reason)
+        self._contacts = Contacts(settings, [section.cooling for section in sections], site.period_s)
+        self._hands = DragHands(len(units))
+        self._outputs = OutputMap(settings, [section.retransmit for section in sections])
+        self._operations = Operations(layout, self._monitor, self._contacts, self._hands)
+        self._retention = Retention(layout, clock, self._monitor, self._contacts, self._hands)
+        limits = [section.limits.resolve(unit) for section, unit in zip(sections, units, strict=True)]
+        self.forecaster = Forecaster(units, limits, self._contacts.pickup[:, _FORECAST_SETTINGS], clock)
+        self.narrator = Narrator(layout, clock)
+        self._ticks = 0
+        self._last_tick: float | None = None
+        self._last_save = -math.inf
+        self._unsaved = np.zeros(len(units), bool)
+
+    def restore(self, states: Mapping[str, Saved]) -> None:
+        gaps = self._retention.restore(states)
+        bridged = self._monitor.twin.can_bridge(np.array([gaps.get(row) or 0.0 for row in range(len(self._meters))]))
+        for row, gap_s in gaps.items():
+            self.narrator.resumed(row, gap_s, bool(bridged[row]))
+
+    def execute(self, command: Command, *, allowed: bool = True) -> Outcome:
+        outcome = self._operations.execute(command) if allowed else Outcome(False, "the site file does not allow it")
+        row = self._operations.row_of.get(command.transformer)
+        self.narrator.command(row, command, outcome)
+        if outcome.accepted and row is not None:
+            self._unsaved[row] = True
+        return outcome
+
+    def tick(self, around: Surroundings) -> tuple[Snapshot, Levels]:
+        now = self._clock.monotonic()
+        dt = 0.0 if self._last_tick is None else now - self._last_tick
+        self._last_tick = now
+        self._ticks += 1
+
+        seen = self._monitor.step(self._board.take(), self._contacts.fans_called(), dt)
+        if seen.interrupted:
+            self.narrator.interrupted(dt)
+        table = self._tabulator.tabulate(seen, self._monitor.twin)
+        self._add_forecast(table, seen)
+        table.put("hot_spot_max", *self._hands.step(table.values, table.quality, dt))
+        table.settle()
+        self.narrator.inputs(self._inputs.step(seen))
+        self._switch(table, seen, around, dt)
+
+        devices = self._board.health()
+        self.narrator.surroundings(devices, around.protocols, around.storage)
+        self.narrator.outputs(around.failed_outputs, self._outputs.row_of)
+        snapshot = Snapshot(
+            time=self._clock.wall(),
+            monotonic=now,
+            tick=self._ticks,
+            values=np.ascontiguousarray(table.values),
+            quality=np.ascontiguousarray(table.quality),
+            contacts=self._contacts.closed.copy(),
+            contact_quality=self._contacts.quality,
+            status=table.status,
+            spectra=self._spectra(seen),
+            events=self.narrator.take(),
+            devices=devices,
+            protocols=around.protocols,
+            lateness_s=around.lateness_s,
+            missed_ticks=around.missed_ticks,
+        )
+        return snapshot, self._outputs.running(snapshot.contacts, snapshot.values, seen.started)
+
+    def _add_forecast(self, table: Table, seen: Observation) -> None:
+        twin = self._monitor.twin
+        if seen.started.all():
+            quality = table.quality[:, COLUMN["hot_spot"]]
+            self.forecaster.offer(*twin.present(seen.conditions), twin.offset[ESTIMATE], quality)
+        table.put("permissible_load_15min", *self.forecaster.latest())
+
+    def _switch(self, table: Table, seen: Observation, around: Surroundings, dt: float) -> None:
+        contacts = self._contacts
+        output_failed = self._outputs.rows_of(around.failed_outputs)
+        situation = Situation(
+            values=table.values,
+            quality=table.quality,
+            started=seen.started,
+            current_lost=(seen.currents.load_quality == Quality.BAD).any(axis=1),
+            all_well=~(self._inputs.any_bad() | output_failed),
+            fans_running=seen.switchgear.fans_running,
+        )
+        closed, operated, testing = contacts.closed, contacts.operated, contacts.testing
+        contacts.step(situation, dt, interrupted=seen.interrupted)
+        self._unsaved |= (contacts.operated != operated).any(axis=1)
+        self.narrator.contacts(closed, testing, contacts, situation)
+
+        table.flag(Status.OUTPUT_FAILURE, output_failed)
+        table.flag(Status.STORAGE_FAILURE, np.full(len(output_failed), not around.storage.ok))
+        table.flag(Status.TEST, contacts.testing)
+        table.flag(Status.FANS_FORCED_ON, contacts.cooling.commanded_on)
+
+    def _spectra(self, seen: Observation) -> dict[int, np.typing.NDArray[np.float64]]:
+        fresh = (seen.currents.factor_quality < Quality.BAD).any(axis=1).tolist()
+        spectra = ((row, self._board.spectrum(meter)) for row, meter in enumerate(self._meters) if fresh[row])
+        return {row: spectrum for row, spectrum in spectra if spectrum is not None}
+
+    def to_save(self, *, everything: bool = False) -> Callable[[], dict[str, Saved]] | None:
+        """The state that is due for the store: at once where a contact or a setting changed, else now and then."""
+        now = self._clock.monotonic()
+        if everything or now - self._last_save >= SAVE_EVERY_S:
+            self._unsaved[:], self._last_save = True, now
+        due = self._unsaved & self._monitor.started
+        self._unsaved &= ~due
+        return self._retention.capture(np.flatnonzero(due).tolist()) if due.any() else None
+
+    def safe_levels(self, *, stopping: bool = False) -> Levels:
+        return self._outputs.safe(self._contacts.operated if stopping else None)

@@ -1,0 +1,127 @@
+"""Changes of state, put into words once: the events of the log, the store and the protocols."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from gateway.clock import Clock
+from gateway.commands import Command, Outcome
+from gateway.points import COLUMN, POINTS
+from gateway.protection.contacts import Contacts, Situation
+from gateway.protection.elements import Flags
+from gateway.quality import Quality
+from gateway.readings import Source
+from gateway.snapshot import ContactInfo, Event, EventKind, Health, Layout, Severity
+
+
+def _duration(seconds: float) -> str:
+    return (
+        f"{seconds:.0f} s"
+        if seconds < 120
+        else f"{seconds / 60:.0f} min"
+        if seconds < 7200
+        else f"{seconds / 3600:.1f} h"
+    )
+
+
+class Narrator:
+    def __init__(self, layout: Layout, clock: Clock) -> None:
+        self._transformers, self._clock = layout.transformers, clock
+        self._events: list[Event] = []
+        self._was_ok: dict[tuple[EventKind, str], bool] = {}
+        self._failed_outputs: set[Source] = set()
+
+    def take(self) -> tuple[Event, ...]:
+        events, self._events = tuple(self._events), []
+        return events
+
+    def say(
+        self, row: int | None, kind: EventKind, subject: str, state: str, message: str, severity: Severity = "info"
+    ) -> None:
+        transformer = None if row is None else self._transformers[row].id
+        self._events.append(Event(self._clock.wall(), transformer, kind, subject, state, message, severity))
+
+    def pass_on(self, events: Iterable[Event]) -> None:
+        self._events += [replace(event, time=self._clock.wall()) for event in events]
+
+    def resumed(self, row: int, gap_s: float | None, bridged: bool) -> None:
+        if gap_s is None:
+            message = "the saved temperatures are not usable, and start afresh"
+        elif bridged:
+            message = f"resumed after {_duration(gap_s)}, which is bridged at the last known load"
+        else:
+            message = f"resumed after {_duration(gap_s)}, too long to bridge: the temperatures start afresh"
+        self.say(row, "service", "state", "resumed", message)
+
+    def interrupted(self, gap_s: float) -> None:
+        self.say(None, "service", "tick", "resumed", f"the service stood still for {_duration(gap_s)}", "warning")
+
+    def command(self, row: int | None, command: Command, outcome: Outcome) -> None:
+        state = "accepted" if outcome.accepted else "refused"
+        message = f"{command.action} from {command.origin} {state}: {outcome.message}"
+        self.say(row, "command", command.action, state, message, "info" if outcome.accepted else "warning")
+
+    def inputs(self, changes: Iterable[tuple[int, str, Quality, str]]) -> None:
+        for row, name, quality, why in changes:
+            message = f"{name} {quality.word}: {why}" if why else f"{name} good again"
+            self.say(row, "input", name, quality.word, message, "warning" if quality else "info")
+
+    def surroundings(self, devices: Mapping[str, Health], protocols: Mapping[str, Health], storage: Health) -> None:
+        self._was_ok.setdefault(("storage", "store"), True)
+        groups: dict[EventKind, Mapping[str, Health]] = {
+            "device": devices,
+            "protocol": protocols,
+            "storage": {"store": storage},
+        }
+        for kind, group in groups.items():
+            for name, health in group.items():
+                if self._was_ok.get((kind, name)) != health.ok:
+                    self._was_ok[kind, name] = health.ok
+                    state = "up" if health.ok else "down"
+                    message = (
+                        f"{'device ' * (kind == 'device')}{name} {state}{': ' * bool(health.detail)}{health.detail}"
+                    )
+                    self.say(None, kind, name, state, message, "info" if health.ok else "warning")
+
+    def outputs(self, failed: Mapping[Source, str], row_of: Mapping[Source, int]) -> None:
+        for source in sorted(self._failed_outputs ^ failed.keys()):
+            name, row = ".".join(source), row_of.get(source)
+            if source in failed:
+                self.say(row, "output", name, "bad", f"output {name} failed: {failed[source]}", "warning")
+            else:
+                self.say(row, "output", name, "good", f"output {name} follows again")
+        self._failed_outputs = set(failed)
+
+    def contacts(self, was_closed: Flags, was_testing: Flags, contacts: Contacts, now: Situation) -> None:
+        changed = was_closed != contacts.closed
+        for row in np.flatnonzero(changed.any(axis=1)).tolist():
+            for contact in self._transformers[row].contacts:
+                if changed[row, contact.coil]:
+                    self._contact(row, contact, contacts, now)
+        for row in np.flatnonzero(was_testing & ~contacts.testing).tolist():
+            self.say(row, "command", "test", "ended", "the test has ended")
+
+    def _contact(self, row: int, contact: ContactInfo, contacts: Contacts, now: Situation) -> None:
+        on = bool(contacts.closed[row, contact.coil])
+        value = contacts.value[row, contact.coil]
+        why = ""
+        if on != contacts.operated[row, contact.coil]:
+            why = "forced by a test"
+        elif on and contact.role == "fans" and (cause := contacts.cooling.cause(row, bool(now.current_lost[row]))):
+            why = cause
+        elif contact.point and not math.isnan(value):
+            measure = POINTS[COLUMN[contact.point]].measure
+            why = f"{contact.point} {value:.{measure.decimals}f} {measure.unit}".strip()
+        elif on != (contact.role == "healthy"):
+            why = "an input is bad, or an output has failed" if contact.role == "healthy" else "the fans stand still"
+        severity: Severity = "info"
+        if on and contact.role in ("alarm", "trip"):
+            severity = "alarm"
+        elif not on and contact.role == "healthy":
+            severity = "warning"
+        state = "on" if on else "off"
+        self.say(row, "contact", contact.name, state, f"{contact.name} {state}{': ' * bool(why)}{why}", severity)

@@ -1,0 +1,103 @@
+"""What survives a restart, as one JSON object for each transformer.
+
+The keys are part of the store's format: add to them, and keep reading the old ones.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gateway.clock import Clock, SystemClock
+from gateway.monitor.pipeline import Monitor
+from gateway.protection.contacts import Contacts
+from gateway.protection.drag_hands import DragHands
+from gateway.snapshot import Layout
+
+Saved = dict[str, Any]
+
+
+def _boot_id(clock: Clock) -> str | None:
+    """Names the span over which the monotonic clock can be compared."""
+    try:
+        return Path("/proc/sys/kernel/random/boot_id").read_text().strip() if isinstance(clock, SystemClock) else None
+    except OSError:
+        return None
+
+
+def _without_nan(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _without_nan(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_without_nan(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+class Retention:
+    def __init__(self, layout: Layout, clock: Clock, monitor: Monitor, contacts: Contacts, hands: DragHands) -> None:
+        self._layout, self._clock, self._boot = layout, clock, _boot_id(clock)
+        self._monitor, self._contacts, self._hands = monitor, contacts, hands
+
+    def _arrays(self) -> dict[str, NDArray[Any]]:
+        """The live arrays, by key. The first axis of each is the transformer."""
+        return {**self._monitor.retained(), **self._contacts.cooling.retained(), **self._hands.retained()}
+
+    def capture(self, rows: Iterable[int]) -> Callable[[], dict[str, Saved]]:
+        """Copy the state now. The slower work of putting it into words is left to whoever calls the result."""
+        twin, contacts = self._monitor.twin, self._contacts
+        arrays = {key: array.copy() for key, array in self._arrays().items()}
+        thermal = twin.state.copy()
+        flags = {"picked": contacts.elements.picked, "latched": contacts.latched, "operated": contacts.operated}
+        flags = {key: array.copy() for key, array in flags.items()}
+        when = {"time": self._clock.wall(), "monotonic": self._clock.monotonic(), "boot": self._boot}
+
+        def saved(row: int) -> Saved:
+            named = self._layout.transformers[row].contacts
+            state = {key: array[row].tolist() for key, array in arrays.items()}
+            state |= {key: [c.name for c in named if array[row, c.coil]] for key, array in flags.items()}
+            plain: Saved = _without_nan({**when, "thermal": twin.portable(thermal, row), **state})
+            return plain
+
+        return lambda: {self._layout.transformers[row].id: saved(row) for row in rows}
+
+    def restore(self, states: Mapping[str, Saved]) -> dict[int, float | None]:
+        """Returns, by row, how long the service was down; None where the thermal state was not usable."""
+        arrays, gaps = self._arrays(), {}
+        for row, info in enumerate(self._layout.transformers):
+            if (saved := states.get(info.id)) is None:
+                continue
+            for key, array in arrays.items():
+                _take(array, row, saved.get(key))
+            for contact in info.contacts:
+                flags = (contact.name in (saved.get(key) or ()) for key in ("picked", "latched", "operated"))
+                self._contacts.restore(row, contact.coil, *flags)
+            gaps[row] = gap_s = self._restore_thermal(row, saved)
+            if gap_s is not None:
+                self._monitor.resume(row, gap_s)
+                self._hands.age_h[row] += gap_s / 3600
+        return gaps
+
+    def _restore_thermal(self, row: int, saved: Saved) -> float | None:
+        try:
+            self._monitor.twin.restore(row, saved["thermal"])
+            now = self._clock.monotonic()
+            if self._boot is not None and saved["boot"] == self._boot and now >= saved["monotonic"]:
+                return float(now - saved["monotonic"])
+            # Across a boot only the wall clock knows. Without a battery it may even have gone back.
+            return float(max(self._clock.wall() - saved["time"], 0.0))
+        except (KeyError, TypeError, ValueError):
+            return None
+
+
+def _take(array: NDArray[Any], row: int, saved: object) -> None:
+    try:
+        values = np.array(saved, dtype=float)
+    except (TypeError, ValueError):
+        return
+    if values.shape == array.shape[1:]:
+        array[row] = np.where(np.isnan(values), array[row], values)
