@@ -1,0 +1,34 @@
+"""The web page, its JSON API, /healthz and /metrics. All are read-only."""
+
+from __future__ import annotations
+
+from aiohttp import web
+
+from gateway.config.web import WebSection
+from gateway.outputs import Link
+from gateway.outputs.freshness import follow
+from gateway.outputs.listener import Gate, Notices, listening
+from gateway.outputs.web.access import Doorman
+from gateway.outputs.web.connection import BrowserConnection
+from gateway.outputs.web.routes import Routes
+from gateway.snapshot import Health, Layout
+
+_KEEP_ALIVE_S = 75.0
+
+
+async def serve(settings: WebSection, layout: Layout, link: Link) -> None:
+    notices = Notices(link, "web")
+    gate = Gate(settings.allow, settings.max_connections, notices)
+    routes = Routes(layout)
+    app = web.Application(middlewares=[Doorman(settings, notices).check], client_max_size=1024)
+    routes.add_to(app)
+    runner = web.AppRunner(app, access_log=None, keepalive_timeout=_KEEP_ALIVE_S, shutdown_timeout=0.1)
+    await runner.setup()
+    try:
+        tls, http = settings.tls(), runner.server
+        assert http is not None
+        async with listening(settings.listen, gate, lambda: BrowserConnection(gate, http, tls)):
+            link.report(Health(True, f"{'https' if tls else 'http'}://{settings.listen}/"))
+            await follow(link, layout, routes.show)
+    finally:
+        await runner.cleanup()

@@ -1,0 +1,154 @@
+"""What each path answers."""
+
+from __future__ import annotations
+
+import asyncio
+import json
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import TypeVar
+
+from aiohttp import web
+from aiohttp.typedefs import Handler
+
+from gateway.errors import Failure
+from gateway.outputs.freshness import blank
+from gateway.outputs.web import metrics, views
+from gateway.outputs.web.access import HEADERS
+from gateway.points import COLUMN
+from gateway.snapshot import Layout, Snapshot
+from gateway.store.export import history_csv
+from gateway.store.reader import Reader
+
+_STATIC = Path(__file__).parent / "static"
+_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
+_TRENDED = "hot_spot,top_oil,ambient,load"
+_MOST_HOURS = 1_000_000
+_MOST_ROWS = 5000
+
+Result = TypeVar("Result")
+
+
+def _refusal(kind: type[web.HTTPError], message: str) -> web.HTTPError:
+    return kind(text=json.dumps({"error": message}), content_type="application/json")
+
+
+def _number(request: web.Request, name: str, default: float, least: float, most: float) -> float:
+    try:
+        value = float(request.query.get(name, default))
+    except ValueError:
+        value = math.nan
+    if not least <= value <= most:
+        raise _refusal(web.HTTPBadRequest, f"{name} must be a number from {least:g} to {most:.0f}")
+    return value
+
+
+def _file(path: Path) -> Handler:
+    body = path.read_bytes()
+
+    async def handler(_: web.Request) -> web.Response:
+        return web.Response(body=body, content_type=_TYPES[path.suffix], charset="utf-8")
+
+    return handler
+
+
+async def _add_headers(_: web.Request, response: web.StreamResponse) -> None:
+    response.headers.update(HEADERS)
+
+
+class Routes:
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+        self._rows = {info.id: row for row, info in enumerate(layout.transformers)}
+        self._reader = Reader(layout.state_dir)
+        self._snapshot = blank(layout)
+        self._fresh = False
+        self._rendered: dict[str, bytes] = {}
+        """Answers that cover the whole site, made once for each snapshot however many ask."""
+        self._one_reading = asyncio.Lock()
+
+    async def show(self, snapshot: Snapshot) -> None:
+        # A snapshot comes a second time, with its values taken out, when the next one is overdue.
+        self._fresh = snapshot.tick != self._snapshot.tick
+        self._snapshot, self._rendered = snapshot, {}
+
+    def add_to(self, app: web.Application) -> None:
+        app.on_response_prepare.append(_add_headers)
+        handlers: dict[str, Handler] = {
+            "/": _file(_STATIC / "index.html"),
+            "/healthz": self._healthz,
+            "/metrics": self._metrics,
+            "/api/site": self._site,
+            "/api/points": self._points,
+            "/api/events": self._events,
+            "/api/transformers/{id}": self._transformer,
+            "/api/transformers/{id}/history": self._history,
+            "/api/transformers/{id}/history.csv": self._history_csv,
+        }
+        handlers |= {f"/static/{path.name}": _file(path) for path in _STATIC.iterdir() if path.suffix in _TYPES}
+        app.add_routes(web.get(path, handler) for path, handler in handlers.items())
+
+    def _row(self, name: str) -> int:
+        if name not in self._rows:
+            raise _refusal(web.HTTPNotFound, "there is no such transformer; /api/site lists them")
+        return self._rows[name]
+
+    def _since(self, request: web.Request) -> float:
+        return self._snapshot.time - 3600 * _number(request, "hours", 24, 0.001, _MOST_HOURS)
+
+    async def _read(self, reading: Callable[[], Result]) -> Result:
+        """The disk is read in a thread, and for one client at a time."""
+        try:
+            async with self._one_reading:
+                return await asyncio.to_thread(reading)
+        except Failure:
+            raise _refusal(web.HTTPServiceUnavailable, "the store cannot be read") from None
+
+    async def _healthz(self, _: web.Request) -> web.Response:
+        return web.json_response({"status": "ok" if self._fresh else "stalled"}, status=200 if self._fresh else 503)
+
+    async def _metrics(self, _: web.Request) -> web.Response:
+        if "metrics" not in self._rendered:
+            self._rendered["metrics"] = "".join(metrics.exposition(self._layout, self._snapshot, self._fresh)).encode()
+        return web.Response(body=self._rendered["metrics"], headers={"Content-Type": metrics.CONTENT_TYPE})
+
+    async def _site(self, _: web.Request) -> web.Response:
+        if "site" not in self._rendered:
+            self._rendered["site"] = json.dumps(views.site(self._layout, self._snapshot, self._fresh)).encode()
+        return web.json_response(body=self._rendered["site"])
+
+    async def _points(self, _: web.Request) -> web.Response:
+        return web.json_response(views.point_table())
+
+    async def _transformer(self, request: web.Request) -> web.Response:
+        row = self._row(request.match_info["id"])
+        return web.json_response(views.transformer(self._layout, self._snapshot, self._fresh, row))
+
+    async def _events(self, request: web.Request) -> web.Response:
+        name = request.query.get("transformer")
+        if name is not None:
+            self._row(name)
+        limit = int(_number(request, "limit", 100, 1, _MOST_ROWS))
+        return web.json_response(await self._read(lambda: views.events(self._reader.events(name, limit=limit))))
+
+    async def _history(self, request: web.Request) -> web.Response:
+        name = self._layout.transformers[self._row(request.match_info["id"])].id
+        points = list(dict.fromkeys(request.query.get("points", _TRENDED).split(",")))
+        if not COLUMN.keys() >= set(points):
+            raise _refusal(web.HTTPBadRequest, "points names one that does not exist; /api/points lists them")
+        start, end, rows = self._since(request), self._snapshot.time, int(_number(request, "rows", 500, 1, _MOST_ROWS))
+        found = await self._read(lambda: views.history(self._reader.history(name, points, start, end, rows)))
+        return web.json_response(found)
+
+    async def _history_csv(self, request: web.Request) -> web.StreamResponse:
+        name = self._layout.transformers[self._row(request.match_info["id"])].id
+        parts = history_csv(self._reader, name, self._since(request), math.inf)
+        part = await self._read(lambda: next(parts, None))
+        response = web.StreamResponse(headers={"Content-Disposition": f'attachment; filename="{name}.csv"'})
+        response.content_type, response.charset = "text/csv", "utf-8"
+        await response.prepare(request)
+        while part is not None:
+            await response.write(part.encode())
+            part = await self._read(lambda: next(parts, None))
+        return response

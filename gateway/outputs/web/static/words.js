@@ -1,0 +1,79 @@
+// Values, times and conditions in words. Whatever has a colour also has a sign and a word.
+
+import { h } from "./dom.js";
+
+export const points = {};
+
+const SIGNS = { trip: "■", alarm: "▲", fault: "✕", test: "◆", doubt: "?" };
+
+export const badge = (level, text) =>
+  h("span", { class: `badge ${level}` }, SIGNS[level] && h("span", { "aria-hidden": "true" }, `${SIGNS[level]} `), text);
+
+export const figure = (value, decimals) =>
+  Math.abs(value) >= 1e7
+    ? value.toExponential(1)
+    : value.toLocaleString("en-GB", { minimumFractionDigits: decimals, maximumFractionDigits: decimals }).replace("-", "−");
+
+export const has = (unit, name) => unit.values[name] !== null || name in unit.quality;
+
+export function reading(unit, name, { decimals = points[name].decimals, text } = {}) {
+  const value = unit.values[name];
+  const quality = unit.quality[name];
+  if (quality === "bad") return h("span", { class: "reading", "data-point": name }, badge("fault", "no value"));
+  if (value === null) return h("span", { class: "reading none", "data-point": name }, "–");
+  return h(
+    "span",
+    { class: `reading ${quality ?? ""}`, "data-point": name, title: quality && "Uncertain: it rests on a stand-in" },
+    quality && h("span", { class: "doubt-sign", "aria-label": "uncertain" }, "?"),
+    text ? text(value) : [figure(value, decimals), h("small", {}, ` ${points[name].unit}`)],
+  );
+}
+
+export function duration(minutes) {
+  if (minutes < 1) return "under a minute";
+  if (minutes < 120) return `${Math.round(minutes)} min`;
+  return minutes < 2880 ? `${figure(minutes / 60, 1)} h` : `${Math.round(minutes / 1440)} days`;
+}
+
+const two = (number) => String(number).padStart(2, "0");
+export const day = (time) => new Date(time).toLocaleDateString("en-GB", { day: "numeric", month: "short" });
+export const hour = (time) => `${two(new Date(time).getHours())}:${two(new Date(time).getMinutes())}`;
+export const moment = (time) => `${day(time)} ${hour(time)}:${two(new Date(time).getSeconds())}`;
+
+const CONTACTS = {
+  wti_trip: ["trip", "Winding trip"],
+  oti_trip: ["trip", "Oil trip"],
+  wti_alarm: ["alarm", "Winding alarm"],
+  oti_alarm: ["alarm", "Oil alarm"],
+  fan_failure: ["alarm", "Fan failure"],
+  cooling_alarm: ["alarm", "Cooling alarm"],
+  wti_fans_1: [null, "Winding fans 1"],
+  wti_fans_2: [null, "Winding fans 2"],
+  oti_fans_1: [null, "Oil fans 1"],
+  oti_fans_2: [null, "Oil fans 2"],
+  healthy: [null, "Healthy"],
+};
+const FLAGS = {
+  currents_not_good: ["fault", "Currents not good"],
+  ambient_not_good: ["fault", "Ambient sensor not good"],
+  top_oil_not_good: ["fault", "Top-oil sensor not good"],
+  other_input_not_good: ["fault", "An input is not good"],
+  output_failure: ["fault", "Relay failure"],
+  storage_failure: ["fault", "Storage failure"],
+  test: ["test", "Contact test"],
+  fans_forced_on: ["test", "Fans on by command"],
+};
+export const LEVELS = ["trip", "alarm", "fault", "test", "normal"];
+
+export const contactWords = (name) => (Object.hasOwn(CONTACTS, name) ? CONTACTS[name] : ["alarm", name]);
+
+// What is abnormal about a transformer, worst first, as [level, words].
+export function conditions(unit) {
+  const closed = Object.keys(unit.contacts).filter((name) => unit.contacts[name]);
+  const found = [...closed.map(contactWords), ...unit.status.map((flag) => FLAGS[flag] ?? [null])];
+  const abnormal = found.filter(([level]) => level).sort(([a], [b]) => LEVELS.indexOf(a) - LEVELS.indexOf(b));
+  return abnormal.length ? abnormal : [["normal", "Normal"]];
+}
+
+export const badges = (unit, fresh) =>
+  h("span", { class: "badges" }, (fresh ? conditions(unit) : [["fault", "State unknown"]]).map((words) => badge(...words)));

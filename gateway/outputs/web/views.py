@@ -1,0 +1,101 @@
+"""Snapshots, history and events as the JSON API has them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gateway.clock import rfc3339
+from gateway.points import COLUMN, POINTS, status_words
+from gateway.quality import Quality
+from gateway.snapshot import Event, Health, Layout, Snapshot
+from gateway.store.reader import History
+
+Json = dict[str, object]
+
+_OVERVIEW = ("hot_spot", "top_oil", "ambient", "load", "faa", "permissible_load_2h")
+_FLAGGED = {Quality.UNCERTAIN.value: "uncertain", Quality.BAD.value: "bad"}
+
+
+def _number(value: float) -> float | None:
+    return float(f"{value:.7g}") if math.isfinite(value) else None
+
+
+def _numbers(values: NDArray[np.float64]) -> list[float | None]:
+    return [_number(value) for value in values.tolist()]
+
+
+def _health(group: Mapping[str, Health]) -> Json:
+    return {name: asdict(health) for name, health in group.items()}
+
+
+def _state(layout: Layout, snapshot: Snapshot, row: int, points: Sequence[str]) -> Json:
+    info = layout.transformers[row]
+    values, quality = snapshot.values[row].tolist(), snapshot.quality[row].tolist()
+    closed = snapshot.contacts[row].tolist()
+    return {
+        "id": info.id,
+        "name": info.name,
+        "values": {name: _number(values[COLUMN[name]]) for name in points},
+        "quality": {name: word for name in points if (word := _FLAGGED.get(quality[COLUMN[name]]))},
+        "contacts": {contact.name: closed[contact.coil] for contact in info.contacts},
+        "status": status_words(int(snapshot.status[row])),
+    }
+
+
+def _service(layout: Layout, snapshot: Snapshot, fresh: bool) -> Json:
+    return {
+        "site": layout.name,
+        "time": rfc3339(snapshot.time) if snapshot.tick else None,
+        "tick": snapshot.tick,
+        "fresh": fresh,
+        "devices": _health(snapshot.devices),
+        "protocols": _health(snapshot.protocols),
+    }
+
+
+def site(layout: Layout, snapshot: Snapshot, fresh: bool) -> Json:
+    rows = range(len(layout.transformers))
+    return _service(layout, snapshot, fresh) | {"transformers": [_state(layout, snapshot, r, _OVERVIEW) for r in rows]}
+
+
+def transformer(layout: Layout, snapshot: Snapshot, fresh: bool, row: int) -> Json:
+    info = layout.transformers[row]
+    spectrum = snapshot.spectra.get(row) if fresh else None
+    phases = "abc"[: info.phases]
+    return {
+        **_service(layout, snapshot, fresh),
+        **_state(layout, snapshot, row, tuple(COLUMN)),
+        "model": info.model,
+        "phases": info.phases,
+        "rated_power_mva": info.rated_power_mva,
+        "rated_current_a": info.rated_current_a,
+        "settings": {c.name: {key: value for key, value in asdict(c).items() if key != "name"} for c in info.contacts},
+        "spectrum": None if spectrum is None else dict(zip(phases, map(_numbers, spectrum), strict=False)),
+    }
+
+
+def point_table() -> Json:
+    return {"points": {p.name: {"unit": p.unit, "decimals": p.measure.decimals, "meaning": p.meaning} for p in POINTS}}
+
+
+def history(rows: History) -> Json:
+    tables = {"minimum": rows.minimum, "mean": rows.mean, "maximum": rows.maximum}
+    quality = rows.quality
+    return {
+        "time": [rfc3339(time) for time in rows.time.tolist()],
+        "seconds": _numbers(rows.seconds),
+        "points": {
+            name: {key: _numbers(table[:, column]) for key, table in tables.items()}
+            | {"quality": [Quality(value).word for value in quality[:, column].tolist()]}
+            for column, name in enumerate(rows.points)
+        },
+    }
+
+
+def events(found: Iterable[Event]) -> Json:
+    return {"events": [asdict(event) | {"time": rfc3339(event.time)} for event in found]}
