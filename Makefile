@@ -2,7 +2,7 @@ PYTHON ?= python3
 DEMO_VENV ?= .venv-demo
 VENV ?= .venv
 
-.PHONY: demo test lint bench lock
+.PHONY: demo test lint bench wheelhouse lock
 
 demo: $(DEMO_VENV)/installed
 	$(DEMO_VENV)/bin/python -m gateway demo $(ARGS)
@@ -18,6 +18,11 @@ lint: $(VENV)/installed
 
 bench: $(VENV)/installed
 	$(VENV)/bin/python -m bench $(ARGS)
+
+# Everything for an install with no internet. Run it on the same Python version and processor as the target.
+WHEELHOUSE ?= wheelhouse
+wheelhouse:
+	$(PYTHON) -m pip wheel --quiet --no-deps --wheel-dir $(WHEELHOUSE) -r requirements/demo.txt .
 
 $(DEMO_VENV)/installed: requirements/demo.txt
 	$(PYTHON) -m venv $(DEMO_VENV)
