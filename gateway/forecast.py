@@ -1,0 +1,259 @@
+"""The live ratings, worked out in a thread of their own on a bounded share of the processor.
+
+The tick only leaves its newest state here and takes the newest results. Transformers are worked in batches of one
+model, so that a slow model or a failure holds back no other.
+"""
+
+from __future__ import annotations
+
+import logging
+import threading
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from gateway.clock import Clock
+from gateway.quality import Quality
+from gateway.thermal.drive import Drive
+from gateway.thermal.rating import CURRENT, DAY_S, HOT_SPOT, Rater, moments
+from gateway.thermal.rating_limits import Limits
+from gateway.thermal.rating_search import Values
+from gateway.thermal.transformer import Transformer
+
+log = logging.getLogger(__name__)
+
+Qualities = NDArray[np.uint8]
+
+_POINTS = 6
+_MINUTES = slice(3, 5)
+_AT_PRESENT_LOAD = slice(3, 6)
+_DAY_MIN = DAY_S / 60
+_AHEAD_S = 1800.0
+_TIMES = np.concatenate([moments(_AHEAD_S), moments(DAY_S, _AHEAD_S)[1:]])
+_AHEAD = int(np.searchsorted(_TIMES, _AHEAD_S))
+
+_BATCH = 200
+_REFRESH_S = 10.0
+_LEAST_SHARE, _SHARE_EACH, _MOST_SHARE = 0.003, 0.0002, 0.1
+"""Of one core."""
+_RESERVE_S = 120.0
+"""The share of so many seconds is saved up, to answer a step at once."""
+_SLICE_S, _GAP_S = 0.002, 0.0002
+"""Real seconds of work, and then of sleep, in which a thread that waits for the interpreter gets it."""
+_OVERTAKEN_S, _TOO_OLD_S = 10.0, 600.0
+_LEAST_REAL_S = 10.0
+"""However fast the clock, the thread has this long before its results count as overtaken or too old."""
+
+_SPECTRUM_LOAD_PU = 0.1
+"""Below this load the loss factors say nothing about a high one: they are noise, or a few rectifiers."""
+_STEP_PU, _STEP_K = 0.05, 2.0
+
+
+@dataclass(frozen=True)
+class _Offer:
+    time: float
+    state: Values
+    drive: Drive
+    loaded: Drive
+    """With the loss factors last seen under load."""
+    offset: Values
+    quality: Qualities
+    signature: Values
+    """What the results rest on, scaled so that a change of 1 is a step."""
+
+
+@dataclass(frozen=True)
+class _Results:
+    """Replaced whole, so that the tick needs no lock."""
+
+    time: Values
+    values: Values
+    quality: Qualities
+    signature: Values
+
+
+@dataclass
+class _Batch:
+    rows: NDArray[np.intp]
+    rater: Rater | None = None
+    tried: float = -np.inf
+    failing: bool = False
+
+
+class _Stopping(Exception):
+    pass
+
+
+class Forecaster:
+    """`settings` is (n, 4): the pickups of wti_alarm, wti_trip, oti_alarm and oti_trip, NaN where disabled."""
+
+    def __init__(
+        self, transformers: Sequence[Transformer], limits: Sequence[Limits], settings: Values, clock: Clock
+    ) -> None:
+        count = len(transformers)
+        self._transformers, self._clock = transformers, clock
+        self._watch = np.stack([settings[:, 0::2], settings[:, 1::2]])
+        self._limits = np.array(limits, dtype=np.float64)
+        # A load that would trip the transformer is not permissible, whatever the loading guide allows.
+        self._limits[:, :CURRENT] = np.fmin(self._limits[:, :CURRENT], self._watch[1])
+        models = np.array([transformer.model for transformer in transformers])
+        self._batches = [
+            _Batch(rows[start : start + _BATCH])
+            for rows in (np.flatnonzero(models == model) for model in dict.fromkeys(models))
+            for start in range(0, len(rows), _BATCH)
+        ]
+        # The share is of the clock's seconds, so that a fast clock gets fresh results too.
+        self._share = min(_MOST_SHARE, max(_LEAST_SHARE, _SHARE_EACH * count) * clock.speed)
+        self._offer: _Offer | None = None
+        self._results = _Results(
+            np.full(count, np.nan),
+            np.full((count, _POINTS), np.nan),
+            np.full(count, Quality.ABSENT, dtype=np.uint8),
+            np.full((count, 6), np.nan),
+        )
+        self._last_matched = np.full(count, np.inf)
+        self._slice_end = 0.0
+        self._offered, self._stopping = threading.Event(), threading.Event()
+        self._thread = threading.Thread(target=self._work, name="forecast", daemon=True)
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def stop(self) -> None:
+        self._stopping.set()
+        self._offered.set()
+        if self._thread.is_alive():
+            self._thread.join(0.2)
+
+    def offer(self, state: Values, drive: Drive, oil_offset: Values, quality: ArrayLike) -> None:
+        """The tick's newest state. The arrays must not be changed afterwards."""
+        offset = np.where(np.isfinite(oil_offset), oil_offset, 0.0)
+        under_load = (drive.load >= _SPECTRUM_LOAD_PU) & drive.energized[:, None]
+        before = self._offer
+        loaded = replace(
+            drive,
+            fhl=np.where(under_load, drive.fhl, before.loaded.fhl if before else 1.0),
+            fhl_str=np.where(under_load, drive.fhl_str, before.loaded.fhl_str if before else 1.0),
+        )
+        signature = np.column_stack(
+            [
+                drive.load.max(axis=1) / _STEP_PU,
+                # Eddy loss is the smaller part of the heat.
+                (drive.load * np.sqrt(drive.fhl)).max(axis=1) / (2 * _STEP_PU),
+                drive.ambient / _STEP_K,
+                offset / _STEP_K,
+                drive.stage,
+                drive.energized,
+            ]
+        )
+        now = self._clock.monotonic()
+        self._offer = _Offer(now, state, drive, loaded, offset, np.array(quality, dtype=np.uint8), signature)
+        self._last_matched[~self._stepped(self._offer)] = now
+        self._offered.set()
+
+    def latest(self) -> tuple[Values, Qualities]:
+        """Values and qualities (n, 6) of the points from `permissible_load_15min` to `hot_spot_30min`."""
+        results, offer, now = self._results, self._offer, self._clock.monotonic()
+        values = results.values.copy()
+        age = now - results.time
+        minutes = values[:, _MINUTES]
+        np.copyto(minutes, np.maximum(minutes - age[:, None] / 60, 0), where=minutes < _DAY_MIN)
+
+        quality = np.repeat(results.quality[:, None], _POINTS, axis=1)
+        if offer is not None:
+            least = _LEAST_REAL_S * self._clock.speed
+            np.maximum(quality, offer.quality[:, None], out=quality)
+            overtaken = now - np.fmax(self._last_matched, results.time) > max(_OVERTAKEN_S, least)
+            at_present_load = quality[:, _AT_PRESENT_LOAD]
+            at_present_load[overtaken[:, None] & (at_present_load == Quality.GOOD)] = Quality.UNCERTAIN
+            quality[age > max(_TOO_OLD_S, least)] = Quality.BAD
+        quality[np.isnan(values) & (quality < Quality.BAD)] = Quality.BAD
+        quality[:, _MINUTES][np.isinf(minutes)] = Quality.ABSENT
+        values[quality >= Quality.BAD] = np.nan
+        return values, quality
+
+    def _stepped(self, offer: _Offer) -> NDArray[np.bool_]:
+        return np.asarray((np.abs(offer.signature - self._results.signature) >= 1).any(axis=1))
+
+    def _work(self) -> None:
+        reserve = _RESERVE_S * self._share / self._clock.speed
+        credit, real, used = reserve, time.monotonic(), time.thread_time()
+        while not self._stopping.is_set():
+            self._offered.clear()
+            credit = min(reserve, credit + (time.monotonic() - real) * self._share - (time.thread_time() - used))
+            real, used = time.monotonic(), time.thread_time()
+            # A first result waits for nothing, a step draws on the reserve, and a routine refresh leaves most of it.
+            offer = self._offer
+            if offer and (batch := self._next(offer, steps=credit > 0, routine=credit > 0.75 * reserve)):
+                try:
+                    self._refresh(batch, offer)
+                except _Stopping:
+                    return
+            elif credit < 0:
+                self._stopping.wait(-credit / self._share)
+            else:
+                self._offered.wait()
+
+    def _next(self, offer: _Offer, steps: bool, routine: bool) -> _Batch | None:
+        oldest_first = sorted(self._batches, key=lambda batch: batch.tried)
+        oldest, waited = oldest_first[0], offer.time - oldest_first[0].tried
+        # Loads that step all the time must not starve the batches whose loads do not.
+        if waited == np.inf or (steps and waited > _TOO_OLD_S / 5):
+            return oldest
+        if steps:
+            stepped = self._stepped(offer)
+            for batch in oldest_first:
+                if not batch.failing and stepped[batch.rows].any():
+                    return batch
+        return oldest if routine and waited >= _REFRESH_S else None
+
+    def _refresh(self, batch: _Batch, offer: _Offer) -> None:
+        batch.tried = offer.time
+        try:
+            with np.errstate(all="ignore"):
+                values = self._compute(batch, offer)
+        except _Stopping:
+            raise
+        except Exception as error:
+            if not batch.failing:
+                log.error("forecast failed, and its points are bad until it works again: %r", error)
+            batch.failing, values = True, np.full((len(batch.rows), _POINTS), np.nan)
+        else:
+            if batch.failing:
+                log.info("forecast works again")
+            batch.failing = False
+        old, rows = self._results, batch.rows
+        new = _Results(old.time.copy(), old.values.copy(), old.quality.copy(), old.signature.copy())
+        new.time[rows], new.values[rows] = offer.time, values
+        new.quality[rows], new.signature[rows] = offer.quality[rows], offer.signature[rows]
+        self._results = new
+
+    def _compute(self, batch: _Batch, offer: _Offer) -> Values:
+        rows = batch.rows
+        if batch.rater is None:
+            batch.rater = Rater([self._transformers[row] for row in rows], self._give_way)
+        rater, limits, watch = batch.rater, self._limits[rows], self._watch[:, rows]
+        state, offset, loaded = offer.state[rows], offer.offset[rows], _rows_of(offer.loaded, rows)
+        short = rater.permissible(state, loaded, offset, limits, 900)
+        long = rater.permissible(state, loaded, offset, limits, 7200)
+        continuous = rater.continuous(loaded, offset, limits).lower_of(long)
+        course = rater.course(state, _rows_of(offer.drive, rows), offset, _TIMES, watch)
+        ahead = course.temperatures[_AHEAD, :, HOT_SPOT]
+        minutes = np.array([np.minimum(course.seconds_to(pickups).min(axis=1), DAY_S) / 60 for pickups in watch])
+        # Infinity marks a time that does not exist: no setting is enabled on a temperature that the model gives.
+        minutes[np.isnan(watch + course.temperatures[0]).all(axis=2)] = np.inf
+        minutes[:, np.isnan(ahead)] = np.nan
+        return np.column_stack([short.load, long.load, continuous.load, *minutes, ahead])
+
+    def _give_way(self) -> None:
+        if time.monotonic() > self._slice_end:
+            if self._stopping.wait(_GAP_S):
+                raise _Stopping
+            self._slice_end = time.monotonic() + _SLICE_S
+
+
+def _rows_of(drive: Drive, rows: NDArray[np.intp]) -> Drive:
+    return Drive(*(getattr(drive, field.name)[rows] for field in fields(Drive)))

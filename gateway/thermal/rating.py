@@ -1,0 +1,188 @@
+"""How much load transformers can take from a given state, and how soon a load brings them to a temperature.
+
+Both come from stepping the models themselves, so they hold for every model and agree with a replay.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gateway.thermal.drive import Drive
+from gateway.thermal.fleet import Fleet
+from gateway.thermal.rating_search import TRIALS, Values, highest_load
+from gateway.thermal.transformer import Transformer
+
+DAY_S = 86_400.0
+HOT_SPOT, TOP_OIL, CURRENT, AGEING = range(4)
+"""The columns of an array of `Limits`."""
+
+AT_LIMIT_K = 0.005
+"""A start so little over a limit is at it."""
+
+_SHORTEST_STEP_S = 30.0
+_STEP_SHARE = 0.1
+"""Steps of a tenth of the time passed miss no peak or crossing by more than 0.05 K, whatever the time constants."""
+_KELVINS_PER_AGEING_FOLD = 10.0
+"""Ageing grows by a factor of e in about 10 K. This puts its excess on the scale of the others."""
+_NO_LIMIT_K = -1000.0
+_WINDING_SETTLED_S = 1800.0
+
+
+@dataclass(frozen=True)
+class Permissible:
+    load: Values
+    """(n,) per unit, on every phase. It is 0 where even no load breaks a limit."""
+    limited_by: NDArray[np.intp]
+    """(n,) the limit's column."""
+
+    def lower_of(self, other: Permissible) -> Permissible:
+        limited_by = np.where(other.load < self.load, other.limited_by, self.limited_by)
+        return Permissible(np.minimum(self.load, other.load), limited_by)
+
+
+@dataclass(frozen=True)
+class Course:
+    """Where a constant drive takes the transformers."""
+
+    seconds: Values
+    """(moments,) from 0."""
+    temperatures: Values
+    """(moments, n, 2): the hottest phase's hot spot, and the top oil."""
+
+    def seconds_to(self, thresholds: Values) -> Values:
+        """(n, 2) until each temperature first reaches its threshold (n, 2); infinite if it does not."""
+        over = self.temperatures - thresholds
+        after = (over >= 0).argmax(axis=0)
+        before = np.maximum(after - 1, 0)
+        below, above = (np.take_along_axis(over, moment[None], axis=0)[0] for moment in (before, after))
+        with np.errstate(invalid="ignore"):
+            share = np.divide(below, below - above, out=np.zeros_like(below), where=after > 0)
+        crossing = self.seconds[before] + share * (self.seconds[after] - self.seconds[before])
+        return np.where(above >= 0, crossing, np.inf)
+
+
+def moments(end: float, start: float = 0.0) -> Values:
+    """The times at which to look, from `start` to `end`: close at first, when the winding moves."""
+    times = [start]
+    while times[-1] < end:
+        times.append(min(end, times[-1] + max(_SHORTEST_STEP_S, _STEP_SHARE * times[-1])))
+    return np.array(times)
+
+
+class Rater:
+    """Ratings for a fixed list of transformers.
+
+    In each method, `state` and `drive` are a `Fleet`'s, `limits` is an (n, 4) array of `Limits`, and `offset` (n,) is
+    added to the hot spot and the top oil. `pause` is called between steps, so that a background thread can give way.
+    """
+
+    def __init__(self, transformers: Sequence[Transformer], pause: Callable[[], None] = lambda: None) -> None:
+        self.fleet = Fleet(transformers)
+        self._trial_fleet = Fleet([transformer for transformer in transformers for _ in range(TRIALS)])
+        self._pause = pause
+
+    def permissible(self, state: Values, drive: Drive, offset: Values, limits: Values, seconds: float) -> Permissible:
+        """The highest constant load that keeps every limit all through `seconds`, at the drive's other conditions.
+
+        A temperature that starts over its limit must not rise further, and must be back at the limit by the end.
+        """
+        fleet, times = self._trial_fleet, moments(seconds)
+        start, offset, trial_limits = (np.repeat(values, TRIALS, axis=0) for values in (state, offset, limits))
+        at_start = _watched(fleet, start, offset)
+        allowed = np.repeat(trial_limits[None, :, :CURRENT], len(times) - 1, axis=0)
+        allowed[:-1] = np.fmax(allowed[:-1], at_start + AT_LIMIT_K)
+
+        def excess(loads: Values) -> Values:
+            trial, now, course = _at_loads(drive, loads), start, [at_start]
+            for step in np.diff(times):
+                self._pause()
+                now = fleet.step(now, trial, float(step))
+                course.append(_watched(fleet, now, offset))
+            faa = np.array([_ageing(fleet, temperatures) for temperatures in course])
+            ageing = np.trapezoid(faa, times, axis=0) / max(seconds, DAY_S)
+            return constraints(np.array(course[1:]), allowed, ageing, trial_limits[:, AGEING])
+
+        return search(excess, limits)
+
+    def continuous(self, drive: Drive, offset: Values, limits: Values) -> Permissible:
+        """The highest load whose steady state keeps every limit."""
+        fleet = self._trial_fleet
+        offset, trial_limits = (np.repeat(values, TRIALS, axis=0) for values in (offset, limits))
+
+        def excess(loads: Values) -> Values:
+            self._pause()
+            steady = _watched(fleet, fleet.steady(_at_loads(drive, loads)), offset)
+            return constraints(steady[None], trial_limits[:, :CURRENT], _ageing(fleet, steady), trial_limits[:, AGEING])
+
+        return search(excess, limits)
+
+    def course(self, state: Values, drive: Drive, offset: Values, times: Values, watch: Values | None = None) -> Course:
+        """The temperatures at `times` under a constant drive.
+
+        With `watch`, thresholds (k, n, 2), it ends after half an hour or more, once each is passed or out of reach.
+        """
+        course = [_watched(self.fleet, state, offset)]
+        steady = _watched(self.fleet, self.fleet.steady(drive), offset)
+        peak = course[0]
+        for now, step in zip(times[1:], np.diff(times), strict=True):
+            self._pause()
+            state = self.fleet.step(state, drive, float(step))
+            course.append(_watched(self.fleet, state, offset))
+            peak = np.maximum(peak, course[-1])
+            if watch is not None and now >= _WINDING_SETTLED_S:
+                # The hot spot can pass its steady value by what the oil has yet to rise, and by what is left of an
+                # overshoot. That has slowed by now, so the present slope over twice the time passed bounds it.
+                still_rising = np.maximum(course[-1] - course[-2], 0) * 2 * now / step
+                oil_to_come = np.fmax(steady - course[-1], 0)[:, TOP_OIL, None]
+                reach = np.maximum(course[-1], steady) + oil_to_come + still_rising
+                if not ((peak < watch) & (watch <= reach)).any():
+                    break
+        return Course(times[: len(course)], np.array(course))
+
+
+def search(excess: Callable[[Values], Values], limits: Values) -> Permissible:
+    """The highest load under `limits`, for an `excess` that ends in `constraints`."""
+    load, binding = highest_load(excess, limits[:, CURRENT])
+    return Permissible(load, np.select([binding < 0, binding == 0], [CURRENT, AGEING], (binding - 1) % 2))
+
+
+def constraints(course: Values, allowed: Values, equivalent_faa: Values, ageing_limit: Values) -> Values:
+    """The kelvins by which each trial breaks the ageing limit, then the hot-spot and top-oil limits at each moment.
+
+    `course` is (moments, n × TRIALS, 2).
+    """
+    ageing = _KELVINS_PER_AGEING_FOLD * np.log(np.maximum(equivalent_faa / ageing_limit, 1e-30))
+    over = course - allowed
+    over[..., TOP_OIL] = np.fmax(over[..., TOP_OIL], _NO_LIMIT_K)  # NaN in a model without top oil
+    by_trial = np.column_stack([ageing, over.transpose(1, 0, 2).reshape(len(ageing), -1)])
+    return by_trial.reshape(-1, TRIALS, by_trial.shape[1])
+
+
+def _watched(fleet: Fleet, state: Values, offset: Values) -> Values:
+    temperatures = fleet.temperatures(state)
+    watched = np.empty((len(state), 2))
+    hot_spot = temperatures.hot_spot
+    np.maximum(np.maximum(hot_spot[:, 0], hot_spot[:, 1]), hot_spot[:, 2], out=watched[:, HOT_SPOT])
+    watched[:, TOP_OIL] = temperatures.top_oil
+    watched += offset[:, None]
+    return watched
+
+
+def _ageing(fleet: Fleet, watched: Values) -> Values:
+    return fleet.ageing(watched[:, HOT_SPOT, None])[:, 0]
+
+
+def _at_loads(drive: Drive, loads: Values) -> Drive:
+    """Each row of the drive once for each of its trial loads, energised."""
+    return Drive(
+        load=np.repeat(loads.reshape(-1, 1), 3, axis=1),
+        fhl=np.repeat(drive.fhl, TRIALS, axis=0),
+        fhl_str=np.repeat(drive.fhl_str, TRIALS, axis=0),
+        ambient=np.repeat(drive.ambient, TRIALS),
+        energized=np.ones(loads.size, dtype=np.bool_),
+        stage=np.repeat(drive.stage, TRIALS),
+    )
