@@ -20,7 +20,7 @@ from gateway.store.intervals import STEPS_S
 from gateway.store.summary import WEIGHTED_BY, Summaries, absent, merge
 
 _INTERVAL = np.dtype([("id", "i8"), ("time", "f8"), ("running_s", "f8"), ("seconds", "f8"), ("point_list", "i8")])
-_ROWS_AT_ONCE = 500
+_ROWS_AT_ONCE = 250
 
 
 @dataclass(frozen=True)
@@ -73,6 +73,23 @@ class Reader:
     def __init__(self, state_dir: Path) -> None:
         self._path = state_dir / HISTORY.file
 
+    def exists(self) -> bool:
+        with self._reading() as connection:
+            return connection is not None
+
+    def transformers(self) -> list[str]:
+        """The ids that have history, whether or not the site file still has them."""
+        with self._reading() as connection:
+            if connection is None:
+                return []
+            # Every run ends with an interval of the longest step. One that still goes on has the newest row.
+            rows = connection.execute(
+                "SELECT DISTINCT transformer FROM summary WHERE interval IN"
+                " (SELECT id FROM interval WHERE step_s = ? UNION SELECT max(id) FROM interval) ORDER BY 1",
+                STEPS_S[-1:],
+            )
+            return [name for (name,) in rows]
+
     def history(
         self,
         transformer: str,
@@ -108,12 +125,8 @@ class Reader:
         start: float = -math.inf,
         end: float = math.inf,
         step_s: int = STEPS_S[0],
-        as_recorded: bool = False,
     ) -> Iterator[History]:
-        """The stored rows, a few hundred at a time, at one of `STEPS_S` wherever that step is still kept.
-
-        They are in order of time, or `as_recorded`; the two differ only where the clock was set back.
-        """
+        """The stored rows, in order of time and in parts, at one of `STEPS_S` wherever that step is still kept."""
         with self._reading() as connection:
             if connection is None:
                 return
@@ -122,9 +135,11 @@ class Reader:
             lists = point_lists(connection)
             # Ended here, because a reader that is slow to take its rows would keep the service's log from being reused.
             connection.execute("COMMIT")
-            intervals.sort(order="running_s" if as_recorded else ["time", "running_s"])
+            # Not `sort(order=...)`, which would hold the interpreter for all of its slow work.
+            order = np.argsort(intervals["time"], kind="stable")
             for first in range(0, len(intervals), _ROWS_AT_ONCE):
-                if part := _read(connection, transformer, points, intervals[first : first + _ROWS_AT_ONCE], lists):
+                some = intervals[order[first : first + _ROWS_AT_ONCE]]
+                if part := _read(connection, transformer, points, some, lists):
                     yield part
 
     def events(
