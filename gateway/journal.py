@@ -62,7 +62,7 @@ class _AsEvents(logging.Handler):
 
 
 def route_logging(log: Callable[[Event], None]) -> None:
-    """Send our own loggers to `log`. Libraries repeat themselves on every retry and every client, so they are silent."""
+    """Send our own loggers to `log`. Libraries repeat themselves on every retry and client, so they are silent."""
     logging.captureWarnings(True)
     logging.root.handlers = [logging.NullHandler()]
     logging.root.setLevel(logging.CRITICAL)

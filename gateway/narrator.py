@@ -19,13 +19,13 @@ from gateway.snapshot import ContactInfo, Event, EventKind, Health, Layout, Seve
 
 
 def _duration(seconds: float) -> str:
-    return (
-        f"{seconds:.0f} s"
-        if seconds < 120
-        else f"{seconds / 60:.0f} min"
-        if seconds < 7200
-        else f"{seconds / 3600:.1f} h"
-    )
+    if seconds < 120:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
+
+
+def _with_reason(fact: str, reason: str) -> str:
+    return f"{fact}: {reason}" if reason else fact
 
 
 class Narrator:
@@ -82,9 +82,8 @@ class Narrator:
                 if self._was_ok.get((kind, name)) != health.ok:
                     self._was_ok[kind, name] = health.ok
                     state = "up" if health.ok else "down"
-                    message = (
-                        f"{'device ' * (kind == 'device')}{name} {state}{': ' * bool(health.detail)}{health.detail}"
-                    )
+                    subject = f"device {name}" if kind == "device" else name
+                    message = _with_reason(f"{subject} {state}", health.detail)
                     self.say(None, kind, name, state, message, "info" if health.ok else "warning")
 
     def outputs(self, failed: Mapping[Source, str], row_of: Mapping[Source, int]) -> None:
@@ -124,4 +123,4 @@ class Narrator:
         elif not on and contact.role == "healthy":
             severity = "warning"
         state = "on" if on else "off"
-        self.say(row, "contact", contact.name, state, f"{contact.name} {state}{': ' * bool(why)}{why}", severity)
+        self.say(row, "contact", contact.name, state, _with_reason(f"{contact.name} {state}", why), severity)

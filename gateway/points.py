@@ -186,6 +186,20 @@ class Status(IntFlag):
     FANS_FORCED_ON = 1 << 9
 
 
+STATUS_MEANINGS = {
+    Status.CURRENTS_NOT_GOOD: "A current, or its harmonics, is not good",
+    Status.AMBIENT_NOT_GOOD: "The ambient is not good",
+    Status.TOP_OIL_NOT_GOOD: "A configured top-oil sensor is not good",
+    Status.ESTIMATED: "The temperatures still rest on an assumed start",
+    Status.OUTPUT_FAILURE: "A relay or an analog output does not follow",
+    Status.STORAGE_FAILURE: "The store or the MQTT backlog cannot be written",
+    Status.TEST: "A contact is forced by a test",
+    Status.OTHER_INPUT_NOT_GOOD: "Bottom oil, a fibre-optic probe or a status input is not good",
+    Status.STAGE_UNCONFIRMED: "The cooling stage is taken from the fan contacts, not from a status input",
+    Status.FANS_FORCED_ON: "The fans run by command",
+}
+
+
 def status_words(status: int) -> list[str]:
     """The names of the bits that are set, in lower case."""
     return [str(flag.name).lower() for flag in Status(status)]

@@ -2,6 +2,7 @@
 
 import contextlib
 import select
+import signal
 import socket
 
 
@@ -18,3 +19,11 @@ class Stop:
 
     def wait(self, seconds: float) -> bool:
         return bool(select.select([self._reader], [], [], max(seconds, 0.0))[0])
+
+
+def stop_on_signals() -> Stop:
+    """Call it before any slow import, so that an early Ctrl-C is a clean stop too."""
+    stop = Stop()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, stop.set)
+    return stop

@@ -1,7 +1,6 @@
 from __future__ import annotations
 
 import contextlib
-import signal
 from pathlib import Path
 
 import click
@@ -11,11 +10,9 @@ import click
 @click.argument("site_file", metavar="SITE", type=click.Path(path_type=Path))
 def command(site_file: Path) -> None:
     """Run the service until SIGTERM or Ctrl-C."""
-    from gateway.stop import Stop
+    from gateway.stop import stop_on_signals
 
-    stop = Stop()
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, stop.set)
+    stop = stop_on_signals()
 
     from gateway.clock import SystemClock
     from gateway.config.advice import warnings_for

@@ -58,9 +58,9 @@ def _user_of(writer: asyncio.StreamWriter) -> str:
 async def serve(settings: ConsoleSettings, layout: Layout, link: Link) -> None:
     shown, fresh = blank(layout), False
 
-    async def show(snapshot: Snapshot) -> None:
+    async def show(snapshot: Snapshot, is_fresh: bool) -> None:
         nonlocal shown, fresh
-        shown, fresh = snapshot, snapshot.tick != shown.tick
+        shown, fresh = snapshot, is_fresh
 
     async def answer(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         with contextlib.closing(writer), contextlib.suppress(OSError, ValueError, ValidationError):

@@ -68,10 +68,8 @@ class Routes:
         """Answers that cover the whole site, made once for each snapshot however many ask."""
         self._one_reading = asyncio.Lock()
 
-    async def show(self, snapshot: Snapshot) -> None:
-        # A snapshot comes a second time, with its values taken out, when the next one is overdue.
-        self._fresh = snapshot.tick != self._snapshot.tick
-        self._snapshot, self._rendered = snapshot, {}
+    async def show(self, snapshot: Snapshot, fresh: bool) -> None:
+        self._snapshot, self._fresh, self._rendered = snapshot, fresh, {}
 
     def add_to(self, app: web.Application) -> None:
         app.on_response_prepare.append(_add_headers)
