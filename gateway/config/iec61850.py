@@ -92,7 +92,7 @@ class Iec61850Section(Section):
     allow: tuple[Network, ...] | None = None
     """The addresses and networks that clients may come from. With no list, any may."""
     max_connections: int = Field(16, ge=1, le=64)
-    """How many clients may be associated at once."""
+    """How many clients may be connected at once. One more takes the place of the least useful."""
     commands: tuple[RemoteAction, ...] = ()
     """The commands that clients may give. With none, the server is read-only."""
     goose: GooseSection | None = None

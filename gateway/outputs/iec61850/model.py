@@ -139,6 +139,9 @@ class Device:
     goose: GooseBlock | None
     revision: int
 
+    def reference_to(self, data_set: DataSet) -> str:
+        return f"{self.name}/LLN0${data_set.name}"
+
 
 def devices_of(section: Iec61850Section, layout: Layout) -> list[Device]:
     """In the order of a snapshot's rows."""

@@ -8,7 +8,8 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from gateway.points import COIL, COIL_COUNT, CONTACTS, POINTS, Status
+from gateway.outputs.iec61850.clock_quality import is_synchronised
+from gateway.points import COIL, COIL_COUNT, COLUMN, CONTACTS, POINTS, Status
 from gateway.quality import Quality
 from gateway.snapshot import Layout, Role, Snapshot
 
@@ -68,6 +69,9 @@ class Condition(IntEnum):
 class Signals:
     time: float
     """The wall clock."""
+    synchronised: bool
+    is_live: bool
+    """Whether a tick is behind them."""
     values: NDArray[np.float32]
     """(transformers, WIDTH); NaN where a point has no value."""
     quality: NDArray[np.uint16]
@@ -80,8 +84,14 @@ class Translator:
         self._fans = _with_role(layout, "fans")
         self._trips = _with_role(layout, "trip")
         self._disabled = np.ones((self._rows, COIL_COUNT), bool)
+        self._pickups = np.full((self._rows, COIL_COUNT), np.nan)
+        self._floors = np.zeros((self._rows, COIL_COUNT), np.intp)
+        self._real_trips = np.zeros((self._rows, COIL_COUNT), bool)
         for row, transformer in enumerate(layout.transformers):
-            self._disabled[row, [contact.coil for contact in transformer.contacts if contact.enabled]] = False
+            for contact in transformer.contacts:
+                self._disabled[row, contact.coil] = not contact.enabled
+                if contact.pickup is not None and (floor := COLUMN.get(f"{contact.point}_floor")):
+                    self._pickups[row, contact.coil], self._floors[row, contact.coil] = contact.pickup, floor
 
     def of(self, snapshot: Snapshot) -> Signals:
         values, quality = self._blank()
@@ -109,8 +119,17 @@ class Translator:
         values[:, HEALTH] = np.where(snapshot.contacts[:, COIL["healthy"]], working, int(Condition.ALARM))
         values[:, PHYSICAL_HEALTH] = Condition.WARNING if (status & _HARDWARE_FAULTS).any() else Condition.OK
         _derive_cooling(values)
-        quality[testing, _PROCESS] |= TEST
-        return Signals(snapshot.time, values, quality)
+        self._real_trips = snapshot.contacts & self._trips & (~testing[:, None] | self._has_cause(snapshot))
+        if testing.any():
+            quality[testing, _PROCESS] |= TEST
+            # Relays ignore a signal marked as a test, and a real trip must get through while the fans are tested.
+            quality[:, _CONTACTS][self._real_trips] = GOOD
+        return Signals(snapshot.time, is_synchronised(), True, values, quality)
+
+    def _has_cause(self, snapshot: Snapshot) -> NDArray[np.bool_]:
+        """Trips that were real a tick ago, or whose coolest plausible temperature is past the setting."""
+        floors = snapshot.values[np.arange(self._rows)[:, None], self._floors]
+        return np.asarray(self._real_trips | (floors >= self._pickups))
 
     def at_start(self, time: float) -> Signals:
         """Before the first tick: nothing is known."""
@@ -121,7 +140,7 @@ class Translator:
         values[:, PHYSICAL_HEALTH] = Condition.OK
         _derive_cooling(values)
         quality[:, _PROCESS] = INVALID
-        return Signals(time, values, quality)
+        return Signals(time, is_synchronised(), False, values, quality)
 
     def fail_safe(self, last: Signals, time: float) -> Signals:
         """With no tick behind them, the contacts go where a relay module's watchdog would put them."""
@@ -136,7 +155,7 @@ class Translator:
         quality[:, _PROCESS] = INVALID | OLD_DATA
         # A subscriber that holds the last valid value must not be left holding "healthy".
         quality[:, _HEALTHY] = GOOD
-        return Signals(time, values, quality)
+        return Signals(time, is_synchronised(), False, values, quality)
 
     def _blank(self) -> tuple[NDArray[np.float32], NDArray[np.uint16]]:
         return np.zeros((self._rows, WIDTH), np.float32), np.zeros((self._rows, WIDTH), np.uint16)

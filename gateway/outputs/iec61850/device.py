@@ -1,0 +1,129 @@
+"""One logical device in service: its reads, its writes and its controls."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Awaitable, Callable
+from enum import IntEnum
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gateway.commands import Command, Outcome, RemoteAction
+from gateway.outputs.iec61850 import reports, signals, wire
+from gateway.outputs.iec61850.classes import ENUMERATIONS
+from gateway.outputs.iec61850.image import Image
+from gateway.outputs.iec61850.model import CONTROLS, DataSet, Device
+from gateway.outputs.iec61850.reports import Feed, ReportControl
+from gateway.outputs.iec61850.variables import Source, tree_of
+from gateway.outputs.iec61850.wire import AccessError
+
+_OPERATED_BY = {place.replace(".", "$CO$") + "$Oper": action for action, (place, _, _) in CONTROLS.items()}
+
+
+class Cause(IntEnum):
+    """AddCause of IEC 61850-7-2: why a control was refused."""
+
+    NOT_SUPPORTED = 1
+    BLOCKED_BY_MODE = 8
+    BLOCKED_BY_PROCESS = 9
+    BLOCKED_BY_HEALTH = 13
+
+
+class Client(reports.Client, Protocol):
+    def send(self, mms: bytes) -> None: ...
+
+    def holds(self, block: ReportControl) -> None:
+        """The block must be told when the connection ends."""
+
+
+class LiveDevice:
+    def __init__(
+        self, model: Device, image: Image, row: int, buffer_bytes: int, ask: Callable[[Command], Awaitable[Outcome]]
+    ) -> None:
+        self.model = model
+        self.image = image
+        self.row = row
+        self._ask = ask
+        self._readers: dict[DataSet, list[Callable[[Source], bytes]]] = {}
+        self._feeds: dict[DataSet, Feed] = {}
+        self._blocks: dict[str, ReportControl] = {}
+        for kind in model.reports:
+            if kind.data_set not in self._feeds:
+                read = functools.partial(self._read_member, kind.data_set)
+                self._feeds[kind.data_set] = Feed(model, kind.data_set, read, image.wall)
+            for name in kind.instances:
+                reference = f"{model.name}/LLN0${kind.fc}${name}"
+                self._blocks[name] = ReportControl(reference, kind, self._feeds[kind.data_set], buffer_bytes)
+        self.tree = tree_of(model)
+        for data_set in model.data_sets:
+            members = (self.tree.find(member.item) for member in data_set.members)
+            self._readers[data_set] = [member.read for member in members if member]
+        self.data_sets = {f"LLN0${data_set.name}": data_set for data_set in model.data_sets}
+
+    def _read_member(self, data_set: DataSet, index: int) -> bytes:
+        return self._readers[data_set][index](self)
+
+    def report_attribute(self, block: str, name: str) -> object:
+        return self._blocks[block].read(name)
+
+    def report(self, reasons: NDArray[np.uint8]) -> None:
+        """`reasons` has one for each of this transformer's signals."""
+        for data_set, feed in self._feeds.items():
+            if any(of_members := reasons[_signals_of(data_set)].tobytes()):
+                feed.changed(self.image.now.time, of_members)
+
+    def read(self, item: str) -> bytes:
+        variable = self.tree.find(item)
+        return variable.read(self) if variable else wire.failure(AccessError.NON_EXISTENT)
+
+    async def write(self, client: Client, item: str, written: wire.Written) -> AccessError | None:
+        """Only the attributes of report blocks, and the controls that the model has, can be written."""
+        variable = self.tree.find(item)
+        if variable is None:
+            return AccessError.DENIED if item in _OPERATED_BY else AccessError.NON_EXISTENT
+        path = item.split("$")
+        block = self._blocks.get(path[2]) if len(path) == 4 else None
+        if block is None and item not in _OPERATED_BY:
+            return AccessError.DENIED
+        try:
+            value = wire.decode(variable.type, written)
+        except TypeError:
+            return AccessError.TYPE_INCONSISTENT
+        if block:
+            client.holds(block)
+            return block.write(client, path[3], value)
+        if cause := await self._operate(_OPERATED_BY[item], value, client.host):
+            client.send(_refusal(f"{self.model.name}/{item}", value, cause))
+            return AccessError.DENIED
+        return None
+
+    async def _operate(self, action: RemoteAction, operate: dict[str, Any], host: str) -> Cause | None:
+        """Direct control with normal security (IEC 61850-7-2, clause 20)."""
+        now = self.image.now
+        if not operate["ctlVal"] or operate["origin"]["orCat"] not in ENUMERATIONS["OriginatorCategoryKind"].values():
+            return Cause.NOT_SUPPORTED
+        if not now.is_live:
+            return Cause.BLOCKED_BY_HEALTH
+        if operate["Test"] != (now.values[self.row, signals.BEHAVIOUR] == signals.Behaviour.TEST):
+            return Cause.BLOCKED_BY_MODE
+        outcome = await self._ask(Command(action, self.model.transformer, f"iec61850 {host}"))
+        return None if outcome.accepted else Cause.BLOCKED_BY_PROCESS
+
+
+@functools.cache
+def _signals_of(data_set: DataSet) -> NDArray[np.intp]:
+    return np.array([member.signal for member in data_set.members], np.intp)
+
+
+def _refusal(control: str, operate: dict[str, Any], cause: Cause) -> bytes:
+    origin = wire.encode("Enum", operate["origin"]["orCat"]) + wire.encode("Octet64", operate["origin"]["orIdent"])
+    parts = (
+        wire.encode("VisString129", control),
+        wire.encode("Enum", 0),  # Error: none of its kinds, so the cause says it all.
+        wire.structure(origin),
+        wire.encode("INT8U", operate["ctlNum"]),
+        wire.encode("Enum", cause),
+    )
+    return wire.last_application_error(wire.structure(b"".join(parts)))

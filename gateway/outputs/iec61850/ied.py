@@ -1,0 +1,93 @@
+"""Hands each snapshot to GOOSE, and then to MMS. Either carries on if the other fails."""
+
+from __future__ import annotations
+
+import asyncio
+import time
+from typing import NoReturn
+
+from gateway.backoff import Backoff
+from gateway.config.iec61850 import Iec61850Section
+from gateway.errors import Failure
+from gateway.outputs import Link
+from gateway.outputs.iec61850.goose import Port, Publisher
+from gateway.outputs.iec61850.mms import MmsServer
+from gateway.outputs.iec61850.model import devices_of
+from gateway.outputs.iec61850.signals import Signals, Translator
+from gateway.snapshot import Health, Layout
+
+PATIENCE_PERIODS = 4
+LEAST_PATIENCE_S = 4.0
+
+
+class Ied:
+    def __init__(self, settings: Iec61850Section, layout: Layout, link: Link) -> None:
+        self._settings = settings
+        self._link = link
+        self._patience_s = max(PATIENCE_PERIODS * layout.period_s / layout.speed, LEAST_PATIENCE_S)
+        self._devices = devices_of(settings, layout)
+        self._translator = Translator(layout)
+        self._signals = self._translator.at_start(time.time())
+        self._shown_at = time.monotonic()
+        self._port = Port(settings.goose.interface, self._report) if settings.goose else None
+        self._goose = Publisher(self._devices, self._port) if self._port else None
+        self._mms: MmsServer | None = None
+        self._mms_trouble = ""
+
+    async def run(self) -> None:
+        # In this order, so that the buffered reports hold the very first snapshot.
+        serving, following = asyncio.create_task(self._serve_mms()), asyncio.create_task(self._follow())
+        try:
+            await asyncio.gather(following, serving)
+        finally:
+            following.cancel()
+            if not serving.cancelling():
+                serving.cancel()
+            if self._goose:
+                await self._goose.close(self._fail_safe())
+            await asyncio.wait([following, serving])
+
+    async def _follow(self) -> NoReturn:
+        loop = asyncio.get_running_loop()
+        while True:
+            overdue = loop.call_later(self._patience_s, lambda: self._show(self._fail_safe()))
+            try:
+                snapshot = await self._link.next()
+            finally:
+                overdue.cancel()
+            self._show(self._translator.of(snapshot))
+
+    def _fail_safe(self) -> Signals:
+        return self._translator.fail_safe(self._signals, self._signals.time + time.monotonic() - self._shown_at)
+
+    def _show(self, signals: Signals) -> None:
+        self._signals, self._shown_at = signals, time.monotonic()
+        if self._goose:
+            self._goose.offer(signals)
+        if self._mms:
+            self._mms.offer(signals)
+
+    async def _serve_mms(self) -> NoReturn:
+        backoff = Backoff()
+
+        def listening() -> None:
+            backoff.reset()
+            self._mms_trouble = ""
+            self._report()
+
+        while True:
+            self._mms = MmsServer(self._settings, self._devices, self._link, self._signals)
+            try:
+                await self._mms.run(listening)
+            except Failure as failure:
+                # Raising would restart GOOSE too, and take a trip off the network for the sake of a busy port.
+                if self._goose is None:
+                    raise
+                self._mms, self._mms_trouble = None, str(failure)
+                self._report()
+            await asyncio.sleep(backoff.next_wait())
+
+    def _report(self) -> None:
+        trouble = " ".join(filter(None, (self._mms_trouble, self._port.trouble if self._port else "")))
+        goose = f", GOOSE on {self._settings.goose.interface}" if self._settings.goose else ""
+        self._link.report(Health(not trouble, trouble or f"listening on {self._settings.listen}{goose}"))

@@ -1,0 +1,139 @@
+"""The model as a tree of MMS variables (IEC 61850-8-1): logical node, functional constraint, data object, attribute.
+
+Variables hold no state, so transformers share all but the top of the tree, and a value is encoded only when it is
+read or reported.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+from gateway.outputs.iec61850 import wire
+from gateway.outputs.iec61850.classes import ENUMERATIONS, Attribute, DataObject
+from gateway.outputs.iec61850.image import Image
+from gateway.outputs.iec61850.model import GOOSE_BLOCK, GOOSE_MIN_TIME_MS, Device, GooseBlock
+
+_CONSTRAINTS = ("MX", "ST", "CO", "CF", "DC", "SP", "RP", "BR", "GO", "EX")
+
+_SETTINGS = {"DatSet": "VisString129", "ConfRev": "INT32U", "OptFlds": "OptFlds", "BufTm": "INT32U"}
+_TRIGGERS = {"TrgOps": "TrgOps", "IntgPd": "INT32U", "GI": "BOOLEAN"}
+_BUFFER = {"PurgeBuf": "BOOLEAN", "EntryID": "EntryID", "TimeOfEntry": "EntryTime", "ResvTms": "INT16"}
+_SWITCH = {"RptID": "VisString129", "RptEna": "BOOLEAN"}
+_REPORT_ATTRIBUTES = {
+    "BR": _SWITCH | _SETTINGS | {"SqNum": "INT16U"} | _TRIGGERS | _BUFFER | {"Owner": "Octet64"},
+    "RP": _SWITCH | {"Resv": "BOOLEAN"} | _SETTINGS | {"SqNum": "INT8U"} | _TRIGGERS | {"Owner": "Octet64"},
+}
+_UNSET: dict[str, Any] = {"Octet64": b"", "Timestamp": wire.Stamp(0, synchronised=False)}
+
+
+class Source(Protocol):
+    """One transformer's state."""
+
+    image: Image
+    row: int
+
+    def report_attribute(self, block: str, name: str) -> object: ...
+
+
+@dataclass(frozen=True)
+class Variable:
+    type: wire.Type
+    read: Callable[[Source], bytes]
+    parts: Mapping[str, Variable] = field(default_factory=dict)
+
+    def find(self, item: str) -> Variable | None:
+        found: Variable | None = self
+        for name in item.split("$"):
+            found = found and found.parts.get(name)
+        return found
+
+    def names(self, prefix: str = "") -> Iterator[str]:
+        for name, part in self.parts.items():
+            yield prefix + name
+            yield from part.names(f"{prefix}{name}$")
+
+
+def tree_of(device: Device) -> Variable:
+    nodes = {}
+    for name, data_objects in device.nodes.items():
+        by_constraint: dict[str, dict[str, Variable]] = {fc: {} for fc in _CONSTRAINTS}
+        for data_object in data_objects:
+            for fc, variable in _data_object(data_object).items():
+                by_constraint[fc][data_object.name] = variable
+        if name == "LLN0":
+            for block in device.reports:
+                by_constraint[block.fc] |= {instance: _report_block(block.fc, instance) for instance in block.instances}
+            if device.goose:
+                by_constraint["GO"][GOOSE_BLOCK] = _goose_block(device, device.goose)
+        nodes[name] = _structure({fc: _structure(parts) for fc, parts in by_constraint.items() if parts})
+    return _structure(nodes)
+
+
+def _structure(parts: Mapping[str, Variable]) -> Variable:
+    readers = [part.read for part in parts.values()]
+    described = wire.structure_type([(name, part.type) for name, part in parts.items()])
+    return Variable(described, lambda source: wire.structure(b"".join([read(source) for read in readers])), parts)
+
+
+def _fixed(kind: str, value: object) -> Variable:
+    encoded = wire.encode(kind, value)
+    return Variable(wire.type_of(kind), lambda _: encoded)
+
+
+@functools.cache
+def _data_object(data_object: DataObject) -> dict[str, Variable]:
+    """Its variable under each functional constraint."""
+    parts: dict[str, dict[str, Variable]] = {}
+    for phase in data_object.phases:
+        for fc, variable in _data_object(phase).items():
+            parts.setdefault(fc, {})[phase.name] = variable
+    for attribute in data_object.attributes:
+        parts.setdefault(attribute.fc, {})[attribute.name] = _attribute(attribute, data_object.signal or 0)
+    return {fc: _structure(members) for fc, members in parts.items()}
+
+
+def _attribute(attribute: Attribute, signal: int) -> Variable:
+    if attribute.parts:
+        return _structure({part.name: _attribute(part, signal) for part in attribute.parts})
+    kind = attribute.kind
+    if attribute.live == "value":
+        return Variable(wire.type_of(kind), lambda s: wire.encode(kind, s.image.now.values.item(s.row, signal)))
+    if attribute.live == "quality":
+        return Variable(wire.type_of(kind), lambda s: wire.encode(kind, s.image.now.quality.item(s.row, signal)))
+    if attribute.live == "time":
+        return Variable(wire.type_of(kind), lambda s: wire.encode(kind, s.image.stamp(s.row, signal)))
+    if attribute.value is None:
+        return _fixed(kind, _UNSET.get(kind, 0))
+    return _fixed(kind, ENUMERATIONS[attribute.type_name][str(attribute.value)] if kind == "Enum" else attribute.value)
+
+
+@functools.cache
+def _report_block(fc: str, block: str) -> Variable:
+    def attribute(name: str, kind: str) -> Variable:
+        return Variable(wire.type_of(kind), lambda source: wire.encode(kind, source.report_attribute(block, name)))
+
+    return _structure({name: attribute(name, kind) for name, kind in _REPORT_ATTRIBUTES[fc].items()})
+
+
+def _goose_block(device: Device, goose: GooseBlock) -> Variable:
+    destination = {
+        "Addr": _fixed("Octet6", bytes.fromhex(goose.destination.replace("-", ""))),
+        "PRIORITY": _fixed("INT8U", goose.network.vlan_priority),
+        "VID": _fixed("INT16U", goose.network.vlan_id),
+        "APPID": _fixed("INT16U", goose.appid),
+    }
+    parts = {
+        "GoEna": _fixed("BOOLEAN", True),
+        "GoID": _fixed("VisString129", device.name),
+        "DatSet": _fixed("VisString129", device.reference_to(goose.data_set)),
+        "ConfRev": _fixed("INT32U", goose.data_set.revision),
+        "NdsCom": _fixed("BOOLEAN", False),
+        "DstAddress": _structure(destination),
+        "MinTime": _fixed("INT32U", GOOSE_MIN_TIME_MS),
+        "MaxTime": _fixed("INT32U", goose.network.max_time_ms),
+        "FixedOffs": _fixed("BOOLEAN", False),
+    }
+    return _structure(parts)
