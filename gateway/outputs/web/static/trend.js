@@ -100,7 +100,7 @@ function chart(unit, recorded, hours, width) {
     ]),
     names.toReversed().map((name) => series(history, name, x, heat.y)),
     series(history, "load", x, load.y),
-    s("path", { class: "doubts", d: doubts }),
+    doubts && s("path", { class: "doubts", d: doubts }),
     ahead !== null && [
       s("path", { class: "line forecast", d: `M${x(now)},${heat.y(unit.values.hot_spot)}L${x(end)},${heat.y(ahead)}` }),
       s("circle", { class: "hand", cx: x(end), cy: heat.y(ahead), r: 3 }),

@@ -1,0 +1,145 @@
+import base64
+import csv
+import io
+import json
+import socket
+import ssl
+import urllib.error
+import urllib.request
+
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+
+from gateway.config.passwords import hash_password
+from gateway.points import POINTS, Status
+from gateway.quality import Quality
+from gateway.snapshot import Event, Health
+from tests.support.certificates import self_signed
+from tests.support.environment import wait_for
+from tests.support.snapshots import START
+
+
+def get(served, path, user=None, tls=None, method="GET", **headers):
+    if user:
+        headers["Authorization"] = "Basic " + base64.b64encode(user.encode()).decode()
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}), urllib.request.HTTPSHandler(context=tls))
+    try:
+        reply = opener.open(urllib.request.Request(served.url + path, headers=headers, method=method), timeout=30)
+    except urllib.error.HTTPError as refusal:
+        reply = refusal
+    with reply:
+        return reply.status, reply.read().decode()
+
+
+def api(served, path):
+    status, text = get(served, f"api/{path}")
+    assert status == 200
+    return json.loads(text, parse_constant=pytest.fail)
+
+
+def test_a_transformer_has_every_point_with_its_quality(start):
+    served = start()
+    quality = {"ambient": Quality.BAD, "hot_spot": Quality.UNCERTAIN, "bottom_oil": Quality.ABSENT}
+    served.show(quality=quality, contacts=("wti_alarm",), status=Status.AMBIENT_NOT_GOOD)
+    unit = api(served, "transformers/T2")
+    expected = {point.name: point.register + 1.25 for point in POINTS} | {"ambient": None, "bottom_oil": None}
+    assert unit["values"] == expected
+    assert unit["quality"] == {"ambient": "bad", "hot_spot": "uncertain"}
+    assert [name for name, on in unit["contacts"].items() if on] == ["wti_alarm"]
+    assert (unit["status"], unit["fresh"]) == (["ambient_not_good"], True)
+    assert [each["values"]["hot_spot"] for each in api(served, "site")["transformers"]] == [0.25, 1.25]
+
+
+def test_health_and_values_go_when_the_tick_hangs(start):
+    served = start(ticking=False)
+    assert get(served, "healthz")[0] == 503
+    served.show(hang=True)
+    assert get(served, "healthz")[0] == 200
+    wait_for(lambda: get(served, "healthz")[0] == 503, "the snapshot to expire")
+    assert set(api(served, "transformers/T1")["values"].values()) == {None}
+
+
+def test_prometheus_own_parser_reads_the_metrics(start):
+    served = start()
+    served.show(quality={"ambient": Quality.BAD}, devices={"rtd": Health(False, "no reply")})
+    families = text_string_to_metric_families(get(served, "metrics")[1])
+    samples = {(s.name, *sorted(s.labels.values())): s.value for family in families for s in family.samples}
+    assert samples["hotspot_top_oil_celsius", "T2"] == 9.25
+    assert ("hotspot_ambient_celsius", "T1") not in samples
+    assert samples["hotspot_quality", "T1", "ambient"] == 2
+    assert (samples["hotspot_contact", "T1", "healthy"], samples["hotspot_device_up", "rtd"]) == (1, 0)
+
+
+def test_history_events_and_the_download_come_from_the_store(start):
+    alarm = Event(START + 60, "T1", "contact", "wti_alarm", "on", "wti_alarm on", "alarm")
+    ramp = [{"tick": t, "values": {"hot_spot": t}, "events": (alarm,) * (t == 60)} for t in range(1, 121)]
+    served = start(history=ramp)
+    served.show(tick=121)
+    history = api(served, "transformers/T1/history?points=hot_spot&hours=1&rows=1")["points"]["hot_spot"]
+    assert (history["minimum"], history["maximum"]) == ([1], [120])
+    assert history["mean"] == pytest.approx([60.5], abs=0.5)
+    assert [event["subject"] for event in api(served, "events?transformer=T1")["events"]] == ["wti_alarm"]
+    rows = list(csv.DictReader(io.StringIO(get(served, "api/transformers/T1/history.csv?hours=1")[1])))
+    assert float(rows[-1]["hot_spot"]) == 120
+
+
+@pytest.mark.parametrize(
+    ("path", "status", "cause"),
+    [
+        ("api/transformers/T9", 404, "no such transformer"),
+        ("api/events?transformer=T9", 404, "no such transformer"),
+        ("api/events?limit=many", 400, "limit must be a number"),
+        ("api/transformers/T1/history?hours=nan", 400, "hours must be a number"),
+        ("api/transformers/T1/history?rows=1e9", 400, "rows must be a number"),
+        ("api/transformers/T1/history?points=hot_spot,oil", 400, "does not exist"),
+    ],
+)
+def test_a_wrong_argument_is_named(start, path, status, cause):
+    answer = get(start(), path)
+    assert answer[0] == status
+    assert cause in json.loads(answer[1])["error"]
+
+
+def test_nothing_can_be_written_and_no_other_file_read(start):
+    served = start()
+    assert {get(served, "api/site", method=method)[0] for method in ("POST", "PUT", "DELETE")} == {405}
+    assert get(served, "static/..%2Froutes.py")[0] == 404
+
+
+def test_everything_but_healthz_needs_the_password(start, tmp_path):
+    certificate, key = self_signed(tmp_path)
+    users = {"Jürgen": {"password_hash": hash_password("a pass:phrase")}}
+    served = start(users=users, certificate=certificate, private_key=key)
+    tls = ssl.create_default_context(cafile=certificate)
+    assert get(served, "healthz", tls=tls)[0] == 200
+    assert {get(served, path, tls=tls)[0] for path in ("", "metrics", "api/site", "static/app.js")} == {401}
+    assert get(served, "api/site", "Jürgen:a pass:phrase", tls)[0] == 200
+    assert {get(served, "api/site", user, tls)[0] for user in ("Jürgen:wrong", "admin:a pass:phrase")} == {401}
+    assert not served.said("phrase")
+    served.url = served.url.replace("https", "http")
+    with pytest.raises(OSError):
+        get(served, "healthz")
+
+
+def test_with_no_password_only_a_local_name_is_answered(start):
+    served = start()
+    assert get(served, "api/site", Host="localhost:8080")[0] == 200
+    assert get(served, "api/site", Host="rebound.example")[0] == 403
+
+
+def test_a_client_outside_the_allow_list_is_turned_away(start):
+    served = start(allow=["192.0.2.0/24"])
+    with pytest.raises(OSError):
+        get(served, "healthz")
+    assert served.said("not in `allow`")
+
+
+@pytest.mark.parametrize("sent", [b"", b"GET /api/si", b"GET /metrics HTTP/1.1\r\nHost: localhost\r\n\r\n" * 200])
+def test_stalled_clients_by_the_hundred_lock_nobody_out(start, sent):
+    served = start(max_connections=10)
+    stalled = [socket.create_connection(("127.0.0.1", served.port)) for _ in range(100)]
+    for client in stalled[-10:]:
+        client.sendall(sent)
+    assert api(served, "site")["fresh"]
+    for client in stalled:
+        client.close()
