@@ -58,7 +58,7 @@ def fit_oil(seconds: Values, oil: Values, ambient: Values, *, loaded: bool) -> L
 
     def curve(start: float, final: float, tau: float) -> Values:
         decay = np.exp(-elapsed / tau)
-        return np.asarray(_lagged(elapsed, ambient, tau) + final + (start - final) * decay)
+        return np.asarray(lagged(elapsed, ambient, tau) + final + (start - final) * decay)
 
     def residuals(x: Values) -> Values:
         return curve(x[1], x[2] if loaded else 0, np.exp(x[0])) - oil
@@ -71,14 +71,20 @@ def fit_oil(seconds: Values, oil: Values, ambient: Values, *, loaded: bool) -> L
     return Lag(seconds, curve(x[1], final, tau), start, final, Estimate(tau, tau * float(errors[0])), scatter)
 
 
-def _lagged(elapsed: Values, values: Values, tau: float) -> Values:
-    lagged, level = [float(values[0])], float(values[0])
-    for value, share in zip(
-        ((values[1:] + values[:-1]) / 2).tolist(), (-np.expm1(-np.diff(elapsed) / tau)).tolist(), strict=True
-    ):
-        level += (value - level) * share
-        lagged.append(level)
-    return np.array(lagged)
+def lagged(seconds: Values, values: Values, tau: float, *, held: bool = False) -> Values:
+    """Through a first-order lag. Between rows the values run straight, or are `held` at the later row's."""
+    targets = values[1:] if held else (values[1:] + values[:-1]) / 2
+    levels = [float(values[0])]
+    for target, share in zip(targets.tolist(), (-np.expm1(-np.diff(seconds) / tau)).tolist(), strict=True):
+        levels.append(levels[-1] + (target - levels[-1]) * share)
+    return np.array(levels)
+
+
+def linear_fit(terms: Values, measured: Values) -> list[Estimate]:
+    """The weight of each column of `terms`."""
+    weights = np.linalg.lstsq(terms, measured)[0]
+    errors, _ = standard_errors(terms, terms @ weights - measured)
+    return [Estimate(float(weight), float(error)) for weight, error in zip(weights, errors, strict=True)]
 
 
 def fit_windings(curves: Sequence[tuple[Values, Values]]) -> list[Lag]:

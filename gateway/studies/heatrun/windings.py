@@ -1,0 +1,93 @@
+"""The windings' temperatures at a shutdown, and their time constant, from the hot resistances (9.8.2 and 9.8.7)."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from gateway.errors import BadInput, Problem
+from gateway.studies.heatrun.curves import Lag, NoFit, fit_windings, lagged, pooled_if_alike
+from gateway.studies.heatrun.equations import Values
+from gateway.studies.heatrun.logs import Log, Resistances
+
+_OIL_WINDOW_S = 3 * 3600.0
+_LEAST_GRADIENT_K = 1.0
+_LATEST_FIRST_READING_S = 240.0
+
+
+@dataclass(frozen=True)
+class Shutdown:
+    """One winding after one run."""
+
+    path: Path
+    gradient: Values
+    """Each reading, over the average oil."""
+    curve: Lag
+    average_oil_c: float
+    """At the shutdown."""
+
+    @property
+    def winding_c(self) -> float:
+        return self.average_oil_c + self.curve.start.value
+
+    @property
+    def late(self) -> bool:
+        """Whether the first reading came so late that going back to the shutdown is unsafe."""
+        return bool(self.curve.seconds[0] > _LATEST_FIRST_READING_S)
+
+
+def evaluate_shutdown(log: Log, last_loaded: int, hot: Resistances, oil_tau_s: float) -> dict[str, Shutdown]:
+    shutdowns = {}
+    for name, (seconds, winding) in hot.temperatures.items():
+        oil = _average_oil(log, last_loaded, np.concatenate([[0], seconds]), oil_tau_s)
+        gradient = winding - oil[1:]
+        if not _LEAST_GRADIENT_K < gradient[0] < 80:
+            cause = f"'{name}' is at {winding[0]:.1f} °C in its first reading, and the average oil at {oil[1]:.1f} °C"
+            remedy = "Check its cold resistance and temperature, and that the file is this run's."
+            raise BadInput(Problem(cause, remedy, hot.path))
+        try:
+            (curve,) = fit_windings([(seconds, gradient)])
+        except NoFit as error:
+            remedy = "Check that the times are seconds since the shutdown, and that the resistance falls."
+            raise BadInput(Problem(f"'{name}': {error}", remedy, hot.path)) from None
+        if curve.scatter_k > max(0.75, 0.05 * curve.start.value):
+            cause = f"'{name}' is {curve.scatter_k:.1f} K (RMS) from any cooling curve that ends at the average oil"
+            remedy = "Check its cold resistance, and leave out readings taken before the measuring current settled."
+            raise BadInput(Problem(cause, remedy, hot.path))
+        shutdowns[name] = Shutdown(hot.path, gradient, curve, float(oil[0]))
+    return shutdowns
+
+
+def share_time_constants(runs: Sequence[Mapping[str, Shutdown]]) -> list[dict[str, Shutdown]]:
+    """Each winding's curves fitted again together, where the runs agree on its time constant."""
+    shared = [dict(run) for run in runs]
+    for name in dict.fromkeys(name for run in runs for name in run):
+        having = [run for run in shared if name in run]
+        readings = [(run[name].curve.seconds, run[name].gradient) for run in having]
+        for run, curve in zip(having, pooled_if_alike(readings, [run[name].curve for run in having]), strict=True):
+            run[name] = replace(run[name], curve=curve)
+    return shared
+
+
+def _average_oil(log: Log, last_loaded: int, after_shutdown: Values, tau: float) -> Values:
+    """A curve through the readings round the shutdown, since 0.3 K in a single one would be 0.03 of the exponent m."""
+    seconds = log.seconds - log.seconds[last_loaded]
+    ambient = lagged(seconds, log["ambient"], tau)
+    rise, wanted_ambient = log.average_oil - ambient, np.interp(after_shutdown, seconds, ambient)
+    near = (seconds >= -_OIL_WINDOW_S) & (seconds <= after_shutdown[-1] + 900)
+    # The oil follows the logged current through its lag, whatever steps the current took.
+    heat = lagged(seconds, log["current"] ** 2, tau, held=True) / log["current"][last_loaded] ** 2
+
+    def terms(at: Values) -> Values:
+        before = np.minimum(at, 0)
+        columns = [np.ones_like(at), np.expm1(-before / tau), np.interp(before, seconds, heat)]
+        return np.column_stack([*columns, np.expm1(-np.maximum(at, 0) / tau)])
+
+    weights = np.linalg.lstsq(terms(seconds[near]), rise[near], rcond=1e-6)[0]
+    if (seconds[near] > 0).sum() < 2:
+        # With nothing logged after the shutdown, the oil falls towards the ambient.
+        weights[-1] = terms(np.zeros(1))[0] @ weights
+    return np.asarray(wanted_ambient + terms(after_shutdown) @ weights)
