@@ -117,8 +117,8 @@ class MqttSection(Section):
     """A broker that is silent for this long counts as gone."""
     backlog_days: float = Field(7, gt=0, le=3660)
     """Days of unsent messages that are kept. Past that, the oldest are dropped and counted."""
-    backlog_mb: float = Field(1000, ge=0.1, le=1_000_000)
-    """The most megabytes of unsent messages that are kept."""
+    backlog_mb: float | None = Field(None, ge=0.1, le=1_000_000)
+    """The most megabytes of unsent messages that are kept. By default only the days and the free space limit them."""
     catch_up_per_s: float = Field(500, ge=1, le=1_000_000)
     """Messages a second by which a backlog shrinks. A broker drops what its subscribers cannot take in time."""
 

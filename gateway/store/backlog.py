@@ -77,7 +77,7 @@ class Backlog:
     """A queue that is read ahead of its acknowledgements. It never raises for the disk: see `Trouble`."""
 
     def __init__(self, folder: Path, trouble: Trouble, most_s: float, most_bytes: float, sample: str) -> None:
-        """`sample` is a typical message. As the compressor's dictionary, it makes the names in each cost next to nothing."""
+        """`sample` is a typical message. As the compressor's dictionary, it makes the names in each cost little."""
         self._path = folder / BACKLOG.file
         self._trouble = trouble
         self._most_s = most_s
@@ -88,7 +88,7 @@ class Backlog:
         self._unwritten: deque[Batch] = deque()
         self._unwritten_bytes = 0
         self._running_s = 0.0
-        self._taken = self._acknowledged = self._newest_written = 0
+        self._taken = self._acknowledged = self._removed = self._newest_written = 0
         self._is_saved = self._is_synced = True
         self._retry_at = self._sync_at = -math.inf
         self.dropped = 0
@@ -96,7 +96,7 @@ class Backlog:
         saved: dict[str, int] | None = {} if os.path.exists(self._path) else None
         is_read = False
         try:
-            saved = self._resume(self._open()) or saved
+            saved = self._resume(self._open())
             is_read = True
         except STORAGE_ERRORS as error:
             self._failed(error)
@@ -117,9 +117,12 @@ class Backlog:
             text = "\n".join(f"{topic} {payload}" for topic, payload in part).encode()
             self._unwritten.append(Batch(self.counts.next(_BATCH_STREAM), self._running_s, len(part), text))
             self._unwritten_bytes += len(text)
-        if messages and time.monotonic() >= self._retry_at:
+        now = time.monotonic()
+        # Between rare messages, acknowledgements are saved too, or a kill would have a drained backlog sent again.
+        is_behind = not self._is_saved or (self._removed < self._acknowledged and now >= self._sync_at)
+        if (messages or is_behind) and now >= self._retry_at:
             self._write()
-        if not self._is_synced and time.monotonic() >= self._sync_at:
+        if not self._is_synced and now >= self._sync_at:
             self._sync()
         while self._unwritten and (
             self._unwritten_bytes > min(_MEMORY_BYTES, self._most_bytes)
@@ -177,11 +180,11 @@ class Backlog:
             self._connection.close()
             self._connection = None
 
-    def _resume(self, connection: sqlite3.Connection) -> dict[str, int]:
-        """The saved counts."""
+    def _resume(self, connection: sqlite3.Connection) -> dict[str, int] | None:
+        """The saved counts, unless nothing was ever queued in this file."""
         row = connection.execute("SELECT CAST(sealed AS BLOB) FROM progress").fetchone()
         if row is None:
-            return {}
+            return None
         if not (records := unseal(row[0] or b"")):
             raise Damaged("its counts fail their checksum")
         progress = records[0][1].content
@@ -234,7 +237,7 @@ class Backlog:
                 dropped = self.dropped + self._drop_oldest(connection)
                 progress = {"running_s": self._running_s, "dropped": dropped, "counts": self.counts.last}
                 connection.execute("REPLACE INTO progress VALUES (1, ?)", (seal("progress", Record(0, progress)),))
-            self.dropped, self._is_synced = dropped, False
+            self.dropped, self._removed, self._is_synced = dropped, self._acknowledged, False
             if refusal:
                 self._shrink(connection)
                 raise refusal

@@ -26,7 +26,10 @@ class SavedStates:
         # Every record is written at each save, so that a file started anew also gets those of absent transformers.
         self._sealed = {name: seal(name, record) for name, record in records.items()}
         self._copied_at = -math.inf
-        self._main_is_behind = self._copy_is_behind = False
+        # What was salvaged from a damaged file must not wait in memory for a first save, which needs good inputs.
+        self._main_is_behind = self._copy_is_behind = bool(records) and not (
+            self._main.exists() and self._copy.exists()
+        )
 
     def update(self, states: Mapping[str, dict[str, Any]]) -> None:
         self._serial += 1

@@ -99,22 +99,32 @@ class Store:
         for thread in self._threads:
             thread.join(max(0, deadline - time.monotonic()))
 
+    def _has_folder(self) -> bool:
+        with self._locking:
+            try:
+                self._take_lock()
+            except (OSError, Failure) as error:
+                self._trouble.failed(self._folder, error)
+                return False
+            self._trouble.written(self._folder)
+            return True
+
     def _take_lock(self) -> None:
         # The lock is on the directory itself, so it needs no space and no right to write, and ends with the process.
-        with self._locking:
-            if self._lock is not None and self._folder.is_dir():
+        with contextlib.suppress(FileNotFoundError):
+            if self._lock is not None and os.path.samestat(os.fstat(self._lock), self._folder.stat()):
                 return
+        self._release_lock()
+        self._folder.mkdir(parents=True, exist_ok=True)
+        self._lock = os.open(self._folder, os.O_RDONLY | os.O_DIRECTORY)
+        try:
+            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
             self._release_lock()
-            self._folder.mkdir(parents=True, exist_ok=True)
-            self._lock = os.open(self._folder, os.O_RDONLY | os.O_DIRECTORY)
-            try:
-                fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                self._release_lock()
-                raise Failure(
-                    f"another instance is using the state directory {self._folder}. "
-                    "Stop it, or give this site another state_dir."
-                ) from None
+            raise Failure(
+                f"another instance is using the state directory {self._folder}. "
+                "Stop it, or give this site another state_dir."
+            ) from None
 
     def _release_lock(self) -> None:
         if self._lock is not None:
@@ -130,11 +140,10 @@ class Store:
             last = self._closing.is_set()
             self._seen_at[name] = time.monotonic()
             try:
-                self._take_lock()
                 work(last)
             except Exception as error:
                 # The thread outlives any fault, or saving would stop for good.
-                self._trouble.failed(self._folder / name, OSError(getattr(error, "strerror", None) or repr(error)))
+                self._trouble.failed(self._folder / name, OSError(repr(error)))
             else:
                 self._trouble.written(self._folder / name)
             if not self._closing.is_set():
@@ -150,13 +159,14 @@ class Store:
         self._save_now.clear()
         if self._to_save:
             self._states.update(self._to_save.pop()())
-        self._states.write(last)
+        if self._has_folder():
+            self._states.write(last)
 
     def _record(self, last: bool) -> None:
         has_events = self._recorder.gather(last)
         now = time.monotonic()
         if last or (now >= self._retry_at and (has_events or now >= self._write_at)):
-            if self._recorder.write():
+            if self._has_folder() and self._recorder.write():
                 self._write_at = now + self._real(_BATCH_S)
             else:
                 self._write_at = self._retry_at = now + self._real(_RETRY_S)

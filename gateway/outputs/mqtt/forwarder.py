@@ -20,7 +20,7 @@ from gateway.store.backlog import Backlog
 
 _IN_FLIGHT = 100
 _LONGEST_WAIT_S = 15.0
-_SETTLED_S = 5.0
+_SETTLED_S = 2 * _LONGEST_WAIT_S
 _PACE_S = 0.05
 _LAST_MESSAGES_S = 0.25
 
@@ -53,6 +53,7 @@ class Forwarder:
 
     async def run(self) -> None:
         backoff = Backoff(longest_s=_LONGEST_WAIT_S)
+        cut_short = 0
         while self._stop_at is None:
             began = time.monotonic()
             try:
@@ -60,9 +61,13 @@ class Forwarder:
             except (aiomqtt.MqttError, OSError, BadInput, Refusal) as error:
                 # The last two: a password or certificate file has gone since the start.
                 if self._stop_at is None:
-                    self._report(Health(False, f"no connection to {self._settings.broker}: {error}"))
+                    cause = str(error)
                     if self.is_connected and time.monotonic() - began > _SETTLED_S:
                         backoff.reset()
+                        cut_short = 0
+                    elif self.is_connected and (cut_short := cut_short + 1) > 1:
+                        cause += ", again; does another gateway have the same prefix or client_id?"
+                    self._report(Health(False, f"no connection to {self._settings.broker}: {cause}"))
                     self.is_connected = False
                     await asyncio.sleep(backoff.next_wait())
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import asyncio
-import contextlib
 import math
 import time
 
@@ -21,7 +20,7 @@ _DAY_S = 86_400
 _STALE_PERIODS = 4.5
 _ANNOUNCE_DROPS_EVERY_S = 3600.0
 _GOODBYE_REAL_S = 0.6
-_LAST_SNAPSHOTS_REAL_S = 0.05
+_MOMENT_REAL_S = 0.05
 
 
 async def serve(settings: MqttSection, layout: Layout, link: Link) -> None:
@@ -36,7 +35,7 @@ class _Publisher:
         self._interval_s = settings.interval_s or 0.0
         self._writer = StateWriter(layout)
         self._trouble = Trouble(link.announce, time.time)
-        most_s, most_bytes = settings.backlog_days * _DAY_S, settings.backlog_mb * 1e6
+        most_s, most_bytes = settings.backlog_days * _DAY_S, (settings.backlog_mb or math.inf) * 1e6
         self._backlog = Backlog(layout.state_dir, self._trouble, most_s, most_bytes, self._writer.sample())
         self._forwarder = Forwarder(settings, self._backlog, self._report)
         self._broker: Health | None = None
@@ -53,17 +52,17 @@ class _Publisher:
             forwarding.result()
         finally:
             try:
-                await self._say_goodbye(forwarding)
+                # In a task of its own: before Python 3.11.3, a time-out does not work in one that was cancelled.
+                await asyncio.create_task(self._say_goodbye(forwarding))
             finally:
                 forwarding.cancel()
                 self._backlog.close()
 
     async def _take_one(self) -> None:
         stale_real_s = _STALE_PERIODS * max(self._layout.period_s / self._layout.speed, 1)
-        try:
-            async with asyncio.timeout(stale_real_s):
-                snapshot = await self._link.next()
-        except TimeoutError:
+        # The second look is for when it was this loop that stood still, on a slow disk, and not the tick.
+        snapshot = await self._next_within(stale_real_s) or await self._next_within(_MOMENT_REAL_S)
+        if snapshot is None:
             if self._before:
                 self._publish(gone_stale(self._before, stale_real_s * self._layout.speed), with_state=True)
             self._due_at = -math.inf
@@ -71,6 +70,13 @@ class _Publisher:
         self._take(snapshot)
         # `next` does not yield while snapshots wait, and the connection needs its turn.
         await asyncio.sleep(0)
+
+    async def _next_within(self, real_s: float) -> Snapshot | None:
+        try:
+            async with asyncio.timeout(real_s):
+                return await self._link.next()
+        except TimeoutError:
+            return None
 
     def _take(self, snapshot: Snapshot) -> None:
         # Half a period early is on time: ticks jitter.
@@ -120,11 +126,9 @@ class _Publisher:
             self._link.report(health)
 
     async def _say_goodbye(self, forwarding: asyncio.Task[None]) -> None:
-        deadline = time.monotonic() + _LAST_SNAPSHOTS_REAL_S
-        with contextlib.suppress(TimeoutError):
-            while (left_s := deadline - time.monotonic()) > 0:
-                async with asyncio.timeout(left_s):
-                    self._take(await self._link.next())
+        deadline = time.monotonic() + _GOODBYE_REAL_S / 2
+        while time.monotonic() < deadline and (snapshot := await self._next_within(0)):
+            self._take(snapshot)
         self._forwarder.stop()
         if self._forwarder.is_connected:
             await asyncio.wait([forwarding], timeout=_GOODBYE_REAL_S)
