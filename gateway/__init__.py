@@ -1,0 +1,27 @@
+"""Winding hot spot, top oil and ageing of power transformers.
+
+The names in `__all__` are the public Python API. They load on first use, so that a command pays only for what it needs.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from gateway.api import Result, load_transformer, simulate
+    from gateway.errors import BadInput
+    from gateway.thermal.transformer import Transformer
+
+__all__ = ["BadInput", "Result", "Transformer", "load_transformer", "simulate"]
+
+
+def __getattr__(name: str) -> object:
+    if name not in __all__:
+        raise AttributeError(f"module 'gateway' has no attribute {name!r}")
+    from gateway import api
+
+    return getattr(api, name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

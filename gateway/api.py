@@ -1,0 +1,192 @@
+"""The public Python API: load a profile, and run its model over arrays."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gateway.config.schema import suggest
+from gateway.config.shipped import find_profile
+from gateway.config.transformer import load_profile, profile_from
+from gateway.errors import BadInput, Problem
+from gateway.thermal.drive import Drive
+from gateway.thermal.fleet import Fleet
+from gateway.thermal.history import run_history
+from gateway.thermal.losses import MOST_LOSS_FACTOR, Values
+from gateway.thermal.transformer import Transformer
+
+__all__ = ["BadInput", "Result", "Transformer", "load_transformer", "simulate"]
+
+_MOST_LOAD_PU = 30.0
+_AMBIENT_C = (-80.0, 100.0)
+_OIL_C = (-80.0, 200.0)
+_LEAST_LOSS_FACTOR = 0.99
+"""A loss factor is never under 1, but for rounding."""
+_MOST_SPAN_S = 1e10
+
+
+@dataclass(frozen=True)
+class Result:
+    """Read-only arrays with one row for each input row, in °C. A temperature that the model lacks is NaN."""
+
+    hot_spot: Values
+    """(rows,) the highest of the phases."""
+    top_oil: Values
+    """(rows,) of the tank."""
+    bottom_oil: Values
+    """(rows,)"""
+    faa: Values
+    """(rows,) the ageing acceleration factor, the highest of the phases."""
+    hot_spot_phases: Values
+    """(rows, 3)"""
+    top_oil_phases: Values
+    """(rows, 3), were all three phases loaded as this one is."""
+    faa_phases: Values
+    """(rows, 3)"""
+    life_consumed: float
+    """Hours of normal life that this history consumed, in the most aged phase."""
+    equivalent_faa: float
+    """Life consumed over time passed."""
+
+
+def load_transformer(profile: str | os.PathLike[str] | Mapping[str, object], model: str | None = None) -> Transformer:
+    """From a profile's path, a shipped profile's name, or a profile's keys in a dict. `model` overrides its model."""
+    if isinstance(profile, Mapping):
+        return profile_from(profile, model).transformer
+    if not isinstance(profile, str | os.PathLike):
+        raise _bad("profile", f"it is a {type(profile).__name__}", "Give a path, a shipped profile's name or a dict.")
+    return load_profile(find_profile("transformers", Path(profile)), model).transformer
+
+
+def simulate(
+    transformer: Transformer,
+    *,
+    seconds: ArrayLike,
+    load: ArrayLike,
+    ambient: ArrayLike,
+    fhl: ArrayLike = 1.0,
+    fhl_str: ArrayLike = 1.0,
+    cooling_stage: ArrayLike | None = None,
+    energized: ArrayLike = True,
+    start: Literal["steady", "cold"] = "steady",
+    start_oil: float | None = None,
+) -> Result:
+    """Run the transformer's model over a history. Bad arguments raise `BadInput`.
+
+    A row's inputs hold over the interval that ends at its time, and the first row sets the start. Each input is one
+    number or (rows,); `load` (per unit, true RMS), `fhl` and `fhl_str` may also be (rows, 3). `cooling_stage` counts
+    from 0, and is by default the highest. `start_oil` is a measured top oil, or bottom oil for `two-node`.
+    """
+    if not isinstance(transformer, Transformer):
+        raise _bad("transformer", f"it is a {type(transformer).__name__}", "Give what load_transformer returns.")
+    if not isinstance(start, str) or start not in ("steady", "cold"):
+        raise _bad("start", f"{start!r} is not a choice", suggest(str(start), ("steady", "cold"), "choices"))
+    times = _times(seconds)
+    highest, rows, phases = len(transformer.stages) - 1, len(times), transformer.phases
+    factors, as_factor = (_LEAST_LOSS_FACTOR, MOST_LOSS_FACTOR), "Give the loss factor, which is 1 for a sine wave."
+    stage = highest if cooling_stage is None else cooling_stage
+    drive = Drive(
+        load=_phased("load", load, rows, phases, (0, _MOST_LOAD_PU), "Give per unit, not percent or amperes."),
+        fhl=_phased("fhl", fhl, rows, phases, factors, as_factor),
+        fhl_str=_phased("fhl_str", fhl_str, rows, phases, factors, as_factor),
+        ambient=np.broadcast_to(_column("ambient", ambient, rows, _AMBIENT_C, "Give degrees Celsius."), rows),
+        energized=np.broadcast_to(_counts("energized", energized, rows, 1, "Give true or false.") > 0, rows),
+        stage=np.broadcast_to(
+            _counts("cooling_stage", stage, rows, highest, "Count the profile's stages from 0.").astype(np.intp), rows
+        ),
+    )
+    history = run_history(transformer, times, drive, _start_state(transformer, drive, start, start_oil))
+    life, hours = float(history.life_consumed_h.max()), float(times[-1] - times[0]) / 3600
+    return Result(
+        hot_spot=_highest(history.hot_spot),
+        top_oil=history.top_oil,
+        bottom_oil=history.bottom_oil,
+        faa=_highest(history.faa),
+        hot_spot_phases=history.hot_spot,
+        top_oil_phases=history.top_oil_phase,
+        faa_phases=history.faa,
+        life_consumed=life,
+        equivalent_faa=life / hours if hours else float(history.faa[0].max()),
+    )
+
+
+def _start_state(transformer: Transformer, drive: Drive, start: str, start_oil: float | None) -> Values | None:
+    if start == "steady" and start_oil is None:
+        return None
+    fleet, first = Fleet([transformer]), Drive(**{name: values[:1] for name, values in vars(drive).items()})
+    state = fleet.cold(first.ambient) if start == "cold" else fleet.steady(first)
+    if start_oil is None:
+        return state
+    oil = _column("start_oil", start_oil, 1, _OIL_C, "Give degrees Celsius.").reshape(1)
+    return fleet.with_oil(state, oil, oil)
+
+
+def _highest(phases: Values) -> Values:
+    return phases[:, 0] if phases.strides[1] == 0 else np.broadcast_to(phases.T.max(axis=0), len(phases))
+
+
+def _bad(argument: str, cause: str, remedy: str) -> BadInput:
+    return BadInput(Problem(cause, remedy, key=argument))
+
+
+def _numbers(name: str, given: ArrayLike) -> Values:
+    try:
+        values = np.asarray(given)
+        if values.dtype.kind in "biufO":
+            numbers = values.astype(np.float64, copy=False)
+            return np.where(given.mask, np.nan, numbers) if isinstance(given, np.ma.MaskedArray) else numbers
+    except (TypeError, ValueError, OverflowError):
+        pass
+    remedy = "Give elapsed seconds: (time - time[0]) / numpy.timedelta64(1, 's')." if name == "seconds" else ""
+    raise _bad(name, "it is not an array of real numbers", remedy or "Convert it to floats first.")
+
+
+def _within(name: str, values: Values, limits: tuple[float, float], remedy: str) -> Values:
+    if limits[0] <= values.min() and values.max() <= limits[1]:
+        return values
+    place = tuple(np.argwhere(~((values >= limits[0]) & (values <= limits[1])))[0])
+    where = f"{values[place]:g}" + (f" in row {place[0]}" if place else "")
+    if not np.isfinite(values[place]):
+        raise _bad(name, f"{where} is not a finite number", "Fill or drop such rows; `replay` bridges gaps in a file.")
+    raise _bad(name, f"{where} is not between {limits[0]:g} and {limits[1]:g}", remedy)
+
+
+def _times(seconds: ArrayLike) -> Values:
+    times = _numbers("seconds", seconds)
+    if times.ndim != 1 or not len(times):
+        raise _bad("seconds", f"its shape is {times.shape}", "Give one time for each row, and at least one row.")
+    if not ((times[1:] >= times[:-1]).all() and abs(float(times[-1]) - float(times[0])) <= _MOST_SPAN_S):
+        _within("seconds", times, (-1e300, 1e300), "Give elapsed seconds.")
+        if len(back := np.flatnonzero(np.diff(times) < 0)):
+            raise _bad("seconds", f"time goes back in row {back[0] + 1}", "Sort the rows, oldest first.")
+        raise _bad("seconds", "it spans over 300 years", "Give seconds, not a smaller unit.")
+    return times
+
+
+def _column(name: str, given: ArrayLike, rows: int, limits: tuple[float, float], remedy: str) -> Values:
+    values = _numbers(name, given)
+    if values.shape not in ((), (rows,)):
+        raise _bad(name, f"its shape is {values.shape}", f"Give one number, or the shape ({rows},).")
+    return _within(name, values, limits, remedy)
+
+
+def _counts(name: str, given: ArrayLike, rows: int, most: int, remedy: str) -> Values:
+    values = _column(name, given, rows, (0, most), remedy)
+    if (values != np.floor(values)).any():
+        raise _bad(name, "it holds a fraction", remedy)
+    return values
+
+
+def _phased(name: str, given: ArrayLike, rows: int, phases: int, limits: tuple[float, float], remedy: str) -> Values:
+    values = _numbers(name, given)
+    if values.shape not in ((), (rows,), (rows, phases)):
+        wanted = f"({rows},) or ({rows}, 3)" if phases == 3 else f"({rows},) for this single-phase unit"
+        raise _bad(name, f"its shape is {values.shape}", f"Give one number, or the shape {wanted}.")
+    _within(name, values, limits, remedy)
+    return np.broadcast_to(values[:, None] if values.ndim == 1 else values, (rows, 3))

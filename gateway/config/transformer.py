@@ -1,0 +1,143 @@
+"""A transformer profile: its file, the `Transformer` that it gives, and where each value came from."""
+
+from __future__ import annotations
+
+import typing
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from gateway.config.document import Document, fold, read_document
+from gateway.config.schema import suggest, validate
+from gateway.config.transformer_bottom_oil import with_annex_g, with_two_node
+from gateway.config.transformer_file import BubblesSection, LowerStageSection, TransformerFile
+from gateway.config.transformer_ledger import Derived, Ledger
+from gateway.config.transformer_losses import line_current_a, settle_losses
+from gateway.config.transformer_stage import settle_stage
+from gateway.errors import BadInput, Problem
+from gateway.thermal.ageing import bubble_inception_c
+from gateway.thermal.transformer import ModelName, Stage, Transformer
+
+__all__ = ["MODEL_NAMES", "Derived", "Profile", "TransformerFile", "load_profile", "profile_from"]
+
+MODEL_NAMES: tuple[ModelName, ...] = typing.get_args(ModelName)
+
+_TORR_PER_KPA = 7.50062
+_OIL_KPA_PER_M = 8.58
+_MASSES = ("core_and_coil_kg", "tank_kg", "oil_l")
+
+
+@dataclass(frozen=True)
+class Profile:
+    transformer: Transformer
+    data: TransformerFile
+    """As the file has it, but for a model that overrides the file's."""
+    derived: tuple[Derived, ...]
+    warnings: tuple[str, ...]
+    values: Mapping[str, float]
+    """The settled numbers, stated or not, by dotted key and in the file's units."""
+
+
+def load_profile(path: Path, model: str | None = None) -> Profile:
+    """`model` overrides the file's."""
+    document = read_document(path)
+    return _profile(validate(document, TransformerFile), model, document, path.stem)
+
+
+def profile_from(data: TransformerFile | Mapping[str, object], model: str | None = None) -> Profile:
+    """From a file's keys that are already in memory."""
+    try:
+        document = Document(Path(), data if isinstance(data, TransformerFile) else dict(data))
+        return _profile(validate(document, TransformerFile), model, document, "Transformer")
+    except BadInput as error:
+        raise BadInput(*(replace(problem, file=None, line=None) for problem in error.problems)) from None
+
+
+def _profile(data: TransformerFile, model: str | None, document: Document, name: str) -> Profile:
+    if model is not None:
+        chosen = {fold(name): name for name in MODEL_NAMES}.get(fold(model))
+        if chosen is None:
+            raise BadInput(Problem(f"'{model}' is not a model", suggest(str(model), MODEL_NAMES, "models")))
+        data = data.model_copy(update={"model": chosen})
+    ledger = Ledger()
+    transformer = _settle(data, name, ledger)
+    if ledger.faults:
+        raise BadInput(*(document.problem(fault.at, fault.cause, fault.remedy) for fault in ledger.faults))
+    return Profile(transformer, data, tuple(ledger.derived), tuple(ledger.warnings), ledger.values)
+
+
+def _settle(file: TransformerFile, name: str, ledger: Ledger) -> Transformer:
+    _check_nameplate(file, ledger)
+    model: ModelName = ledger.assume("model", file.model, "ieee-clause7", "the default")
+    file = file.model_copy(update={"model": model})
+    insulation = ledger.assume("insulation", file.insulation, "upgraded-65", "the default")
+    lv_current = line_current_a(file, file.rated_power_mva, file.lv_kv)
+    correct_losses = model == "thermal-circuit" and file.ieee.correct_losses
+    follows_bottom_oil = model in ("two-node", "ieee-annex-g")
+    resistive, by_insulation = ledger.used_if(correct_losses or follows_bottom_oil), f"usual with {insulation}"
+    ambient, reference = 20.0 if insulation == "kraft-iec" else 30.0, 85.0 if insulation == "upgraded-65" else 75.0
+    referred = ledger.used_if(follows_bottom_oil or file.test_report.resistance_temperature_c is not None)
+    unit = Transformer(
+        name=file.name or name,
+        model=model,
+        phases=file.phases,
+        rated_power_mva=file.rated_power_mva,
+        rated_current_a=ledger.derive("rated_current_a", file.rated_current_a, lv_current, "the LV line current"),
+        stages=(),
+        insulation=insulation,
+        normal_life_h=ledger.assume("ageing.normal_life_h", file.ageing.normal_life_h, 180_000.0, "IEEE C57.91"),
+        life_consumed_h=file.ageing.life_consumed_h,
+        bubble_inception_c=file.bubbles and _bubble_inception_c(file.bubbles, ledger.under("bubbles")),
+        variable_time_constant=model == "ieee-clause7" and file.ieee.variable_time_constant,
+        correct_losses=correct_losses,
+        conductor=resistive.assume("conductor", file.conductor, "copper", "the default"),
+        rated_ambient_c=resistive.assume("rated_ambient_c", file.rated_ambient_c, ambient, by_insulation),
+        loss_temperature_c=referred.assume(
+            "losses.at_temperature_c", file.losses.at_temperature_c, reference, by_insulation
+        ),
+    )
+    losses = settle_losses(file, unit.loss_temperature_c, ledger)
+
+    def stage(own: TransformerFile | LowerStageSection, top: Stage | None, ledger: Ledger) -> Stage:
+        settled = settle_stage(file, own, losses, top, ledger)
+        if model == "two-node" and not any("bottom_oil_rise_k" in fault.at for fault in ledger.faults):
+            return with_two_node(unit, own, settled, top, ledger)
+        return with_annex_g(unit, file, own, settled, top, ledger) if model == "ieee-annex-g" else settled
+
+    top = stage(file, None, ledger)
+    lower = [stage(own, top, ledger.under(f"lower_stages.{place}")) for place, own in enumerate(file.lower_stages)]
+    return replace(unit, stages=(*lower, top))
+
+
+def _check_nameplate(file: TransformerFile, ledger: Ledger) -> None:
+    if file.phases == 2:
+        ledger.fault("phases", "2 is not a choice", "Use 1 or 3.")
+    if file.lv_kv > file.hv_kv:
+        ledger.fault("lv_kv", f"{file.lv_kv:g} kV is above hv_kv", "Give both in kilovolts, the higher as hv_kv.")
+    ratings = [own.rated_power_mva for own in (*file.lower_stages, file)]
+    for place, (rating, above) in enumerate(zip(ratings, ratings[1:], strict=False)):
+        key = f"lower_stages.{place}.rated_power_mva"
+        if rating >= above:
+            remedy = "List the lower stages from the lowest up; the profile's own rating is the highest."
+            ledger.fault(key, f"{rating:g} MVA is not below the next stage's {above:g} MVA", remedy)
+        elif rating < ratings[-1] / 10:
+            ledger.fault(key, f"{rating:g} MVA is under a tenth of the highest rating", "Give both in MVA.")
+    currents = [line_current_a(file, file.rated_power_mva, kv) for kv in (file.hv_kv, file.lv_kv)]
+    if file.rated_current_a and all(abs(file.rated_current_a / current - 1) > 0.2 for current in currents):
+        text = f"it is neither the HV nor the LV line current at the rating, {currents[0]:.0f} and {currents[1]:.0f} A"
+        ledger.warn("rated_current_a", text)
+    if file.rated_power_mva > 2000 or currents[1] > 100_000:
+        ledger.warn("rated_power_mva", f"it makes {currents[1]:.0f} A on the LV side; is it in MVA, and not kVA?")
+    lacking = [key for key in _MASSES if getattr(file.test_report, key) is None]
+    if 0 < len(lacking) < len(_MASSES):
+        ledger.warn("test_report", f"the masses are not used without {' and '.join(lacking)}")
+
+
+def _bubble_inception_c(given: BubblesSection, ledger: Ledger) -> float:
+    gas = ledger.assume("gas_in_oil_percent", given.gas_in_oil_percent, 8.0, "oil that is nearly saturated")
+    head = ledger.assume("oil_head_m", given.oil_head_m, 1.0, "a low conservator")
+    over_oil = ledger.assume("gas_space_kpa", given.gas_space_kpa, 101.3, "the atmosphere at sea level")
+    inception = bubble_inception_c(
+        given.water_in_paper_percent, (over_oil + head * _OIL_KPA_PER_M) * _TORR_PER_KPA, gas
+    )
+    return ledger.derive("inception_c", None, inception, "IEEE C57.91 Annex A")

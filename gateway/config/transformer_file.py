@@ -1,0 +1,221 @@
+"""The keys of a transformer profile, as a file has them."""
+
+from __future__ import annotations
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from gateway.config.schema import Section
+from gateway.thermal.transformer import Conductor, Insulation, ModelName
+
+CoolingName = Literal["ONAN", "ONAF", "OFAF", "ODAF", "OFWF", "ODWF", "OA", "FA", "FOA"]
+Fluid = Literal["mineral-oil", "silicone", "high-temperature-hydrocarbon"]
+Connection = Literal["delta", "wye"]
+
+Power = Annotated[float, Field(ge=0.001, le=10_000)]
+Voltage = Annotated[float, Field(ge=0.01, le=2000)]
+Loss = Annotated[float, Field(ge=0, le=1e8)]
+Rise = Annotated[float, Field(ge=0.1, le=200)]
+Minutes = Annotated[float, Field(gt=0)]
+Exponent = Annotated[float, Field(ge=0.25, le=2)]
+Amount = Annotated[float, Field(ge=1e-6, le=1e9)]
+Temperature = Annotated[float, Field(ge=-20, le=200)]
+
+
+class LossesSection(Section):
+    no_load_w: Loss | None = None
+    """Core loss. By default 0.1 % of the rating."""
+    load_w: Annotated[float, Field(ge=1, le=1e8)] | None = None
+    """I²R, eddy and other stray loss together, at rated current. By default 0.7 % of the rating."""
+    eddy_w: Loss | None = None
+    """Winding eddy loss. By default it comes from the resistances, or is 6 % of the load loss."""
+    other_stray_w: Loss | None = None
+    """Stray loss in the tank and clamps. By default it comes from the resistances, or is 13 % of the load loss."""
+    hot_spot_eddy_pu: Annotated[float, Field(ge=0, le=20)] | None = None
+    """Eddy loss over I²R loss, at the hot spot."""
+    at_power_mva: Power | None = None
+    """The power at which the load losses here were measured, if it is not the rating."""
+    at_temperature_c: Temperature | None = None
+    """The winding temperature to which they refer. By default 85 °C for upgraded-65, and otherwise 75 °C."""
+
+
+class ThermalSection(Section):
+    top_oil_rise_k: Rise | None = None
+    """Top oil over ambient, at rated load."""
+    hot_spot_gradient_k: Rise | None = None
+    """Hot spot over top oil, at rated load."""
+    oil_time_constant_min: Minutes | None = None
+    """By default it comes from the masses, or is IEC 60076-7's for the cooling."""
+    winding_time_constant_min: Minutes | None = None
+    """By default it comes from the current density, or is IEC 60076-7's for the cooling."""
+    winding_rise_k: Rise | None = None
+    """Mean winding over ambient, as tested. ieee-annex-g needs it."""
+    bottom_oil_rise_k: Rise | None = None
+    """Bottom oil over ambient. ieee-annex-g needs it, and two-node can do with it."""
+    winding_gradient_k: Rise | None = None
+    """Mean winding over mean oil. Times the hot-spot factor, it stands in for `hot_spot_gradient_k`."""
+    hot_spot_factor: Annotated[float, Field(ge=0.5, le=3)] | None = None
+    """By default 1.1 up to 2.5 MVA, and 1.3 above."""
+
+
+class ExponentsSection(Section):
+    n: Exponent | None = None
+    """Oil rise goes with the total loss to this power."""
+    m: Exponent | None = None
+    """The gradient goes with the winding loss to this power."""
+
+
+class IeeeSection(ExponentsSection):
+    variable_time_constant: bool = False
+    """For ieee-clause7: let the oil time constant follow the load, as in IEEE C57.119 A.6."""
+    correct_losses: bool = False
+    """For thermal-circuit: let the I²R and eddy losses follow the hot spot's temperature."""
+
+
+class IecSection(Section):
+    x: Exponent | None = None
+    """Oil exponent, on the total loss."""
+    y: Annotated[float, Field(ge=0.5, le=4)] | None = None
+    """Winding exponent, on the current."""
+    k11: Annotated[float, Field(ge=0.01, le=20)] | None = None
+    """Scales the oil time constant."""
+    k21: Annotated[float, Field(ge=0.1, le=20)] | None = None
+    """Sets the hot spot's overshoot; 1 gives none."""
+    k22: Annotated[float, Field(ge=0.01, le=20)] | None = None
+    """Sets the overshoot's timing."""
+
+
+class TwoNodeSection(Section):
+    k1: Amount | None = None
+    """The windings give the oil k1 · (hot spot − bottom oil)^(1 + n1) watts."""
+    n1: Annotated[float, Field(ge=0, le=3)] | None = None
+    """See `k1`."""
+    k2: Amount | None = None
+    """The oil gives the air k2 · (bottom oil − ambient)^(1 + n2) watts."""
+    n2: Annotated[float, Field(ge=0, le=3)] | None = None
+    """See `k2`."""
+    c1_kj_per_k: Amount | None = None
+    """Heat capacity of the windings."""
+    c2_kj_per_k: Amount | None = None
+    """Heat capacity of the oil, core and tank."""
+    mean_winding_pu: Annotated[float, Field(ge=0, le=1)] | None = None
+    """How far the mean winding lies from bottom oil to hot spot. By default 0.615."""
+
+
+class AnnexGSection(Section):
+    guaranteed_winding_rise_k: Rise | None = None
+    """The mean winding rise at which the rated losses are taken. By default `thermal.winding_rise_k`."""
+    hot_spot_height_pu: Annotated[float, Field(ge=0.5, le=1)] | None = None
+    """The hot spot's height over the winding's. By default 1."""
+    fluid: Fluid | None = None
+    """By default mineral oil. For any other, such as an ester, give the next two keys."""
+    fluid_kj_per_l_k: Annotated[float, Field(ge=0.5, le=5)] | None = None
+    """The fluid's specific heat times its density."""
+    viscosity_k: Annotated[float, Field(ge=0, le=6000)] | None = None
+    """The fluid's viscosity goes with exp(this / absolute temperature)."""
+
+
+class ReportSection(Section):
+    hv_resistance_ohm: Amount | None = None
+    """Between two terminals; or of the three phases in series, with `resistances: series`."""
+    lv_resistance_ohm: Amount | None = None
+    """Likewise."""
+    resistances: Literal["terminals", "series"] = "terminals"
+    """How the resistances of a three-phase unit are stated."""
+    resistance_temperature_c: Temperature | None = None
+    """The temperature to which the resistances refer, if it is not that of the losses."""
+    hv_connection: Connection | None = None
+    """Needed with `resistances: series`."""
+    lv_connection: Connection | None = None
+    """Likewise."""
+    hot_spot_eddy_factor: Annotated[float, Field(ge=1, le=10)] | None = None
+    """Eddy loss density at the hot spot over the inner winding's mean. By default 2.4; IEEE C57.110 also has 2.8."""
+    core_and_coil_kg: Amount | None = None
+    """With the next two, it gives the oil time constant."""
+    tank_kg: Amount | None = None
+    """The tank and its fittings."""
+    oil_l: Amount | None = None
+    """The volume of oil."""
+    current_density_a_per_mm2: Annotated[float, Field(ge=0.1, le=20)] | None = None
+    """At rated current. It gives the winding time constant."""
+
+
+class AgeingSection(Section):
+    normal_life_h: Annotated[float, Field(ge=1000, le=1e7)] | None = None
+    """The life at an ageing factor of 1. By default 180,000 h."""
+    life_consumed_h: Annotated[float, Field(ge=0, le=1e8)] = 0
+    """Normal life consumed before monitoring began."""
+
+
+class BubblesSection(Section):
+    water_in_paper_percent: Annotated[float, Field(ge=0.1, le=8)]
+    """By dry weight."""
+    gas_in_oil_percent: Annotated[float, Field(ge=0, le=12)] | None = None
+    """By volume. By default 8, for oil that is nearly saturated with air."""
+    oil_head_m: Annotated[float, Field(ge=0, le=15)] | None = None
+    """The depth of the hot spot under the oil's surface. By default 1 m."""
+    gas_space_kpa: Annotated[float, Field(ge=40, le=250)] | None = None
+    """The absolute pressure over the oil. By default 101.3 kPa."""
+
+
+class LowerStageSection(Section):
+    cooling: CoolingName
+    """The cooling in this stage."""
+    rated_power_mva: Power
+    """The rating in this stage."""
+    thermal: ThermalSection = Field(default_factory=ThermalSection)
+    """At this stage's own rating. By default the rises are those of the highest stage."""
+    ieee: ExponentsSection = Field(default_factory=ExponentsSection)
+    """By default those of this stage's cooling."""
+    iec: IecSection = Field(default_factory=IecSection)
+    """By default those of this stage's cooling."""
+    two_node: TwoNodeSection = Field(default_factory=TwoNodeSection)
+    """By default the highest stage's, with `k2` in proportion to the total loss."""
+
+
+class TransformerFile(Section):
+    """One transformer. Only the rating, the voltages and the cooling are required."""
+
+    name: Annotated[str, Field(max_length=200)] | None = None
+    """Shown to people. By default the file's name."""
+    rated_power_mva: Power
+    """The rating of the highest cooling stage."""
+    hv_kv: Voltage
+    """Line to line, or across the winding of a single-phase unit."""
+    lv_kv: Voltage
+    """Likewise."""
+    rated_current_a: Annotated[float, Field(ge=0.001, le=1e6)] | None = None
+    """Where the CTs measure. By default the LV line current."""
+    phases: Annotated[int, Field(ge=1, le=3)] = 3
+    """1 or 3."""
+    cooling: CoolingName
+    """That of the highest stage."""
+    model: ModelName | None = None
+    """By default ieee-clause7."""
+    insulation: Insulation | None = None
+    """Chooses the ageing law, and the default rises. By default upgraded-65."""
+    conductor: Conductor | None = None
+    """By default copper."""
+    rated_ambient_c: Annotated[float, Field(ge=-20, le=60)] | None = None
+    """The ambient to which the rating refers. By default 30 °C, or 20 °C for kraft-iec."""
+    losses: LossesSection = Field(default_factory=LossesSection)
+    """From the loss tests."""
+    thermal: ThermalSection = Field(default_factory=ThermalSection)
+    """From the heat run."""
+    test_report: ReportSection = Field(default_factory=ReportSection)
+    """Data from which missing losses and time constants are derived."""
+    ieee: IeeeSection = Field(default_factory=IeeeSection)
+    """For ieee-clause7 and thermal-circuit."""
+    iec: IecSection = Field(default_factory=IecSection)
+    """For iec-60076-7."""
+    two_node: TwoNodeSection = Field(default_factory=TwoNodeSection)
+    """For two-node."""
+    annex_g: AnnexGSection = Field(default_factory=AnnexGSection)
+    """For ieee-annex-g."""
+    lower_stages: Annotated[tuple[LowerStageSection, ...], Field(max_length=2)] = ()
+    """Up to two cooling stages under the highest, lowest first: the 80 MVA ONAN of an 80/100 MVA unit."""
+    ageing: AgeingSection = Field(default_factory=AgeingSection)
+    """The insulation's life."""
+    bubbles: BubblesSection | None = None
+    """Gives the bubble inception temperature, and the hot spot's margin to it."""

@@ -1,0 +1,64 @@
+"""Losses under harmonics (IEEE C57.110; Karaca 2.2; Gouda 16 and 17)."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gateway.thermal.drive import Drive
+
+Values = NDArray[np.float64]
+
+RESISTANCE_ZERO_K = {"copper": 235.0, "aluminium": 225.0}
+"""Resistance is in proportion to this plus the temperature in °C."""
+
+MOST_LOAD_PU = 100.0
+MOST_LOSS_FACTOR = 10_000.0
+AMBIENT_RANGE_C = (-100.0, 200.0)
+"""The models hold their inputs within these, so that no finite input overflows."""
+
+
+class Heating(NamedTuple):
+    """A drive as the models take it. The last axis runs over transformers or rows.
+
+    The first three are each kind of load loss over its value at the stage's rated current: (3, n), or (1, n) when the
+    phases are alike.
+    """
+
+    ohmic: Values
+    eddy: Values
+    stray: Values
+    core: Values
+    """(n,) 1 while energised, else 0."""
+    ambient: Values
+
+
+def heating(drive: Drive, stage_share: Values, phases: int = 3) -> Heating:
+    """`stage_share` is the stage's rating over the highest. With `phases` 1, phase A stands for all three."""
+    load, fhl, fhl_str = (values[:, :phases].T for values in (drive.load, drive.fhl, drive.fhl_str))
+    core = drive.energized.astype(np.float64)
+    squared = np.square(np.clip(load, -MOST_LOAD_PU, MOST_LOAD_PU, order="C") * (core / stage_share))
+    eddy, stray = (squared * np.clip(factor, 0.0, MOST_LOSS_FACTOR, order="C") for factor in (fhl, fhl_str))
+    return Heating(squared, eddy, stray, core, np.clip(drive.ambient, *AMBIENT_RANGE_C))
+
+
+def total_loss(heat: Heating, no_load: Values, ohmic: Values, eddy: Values, stray: Values) -> Values:
+    """The loss were all phases loaded as each one is, in the unit of the four rated losses."""
+    return no_load * heat.core + ohmic * heat.ohmic + eddy * heat.eddy + stray * heat.stray
+
+
+def hot_spot_loss(heat: Heating, eddy_pu: Values) -> Values:
+    """w, the loss at the hot spot per unit of its rated value."""
+    return (heat.ohmic + eddy_pu * heat.eddy) / (1 + eddy_pu)
+
+
+def phase_mean(values: Values) -> Values:
+    """(1, n)"""
+    return values if len(values) == 1 else (values[:1] + values[1:2] + values[2:]) / 3
+
+
+def tank_and_phases(values: Values) -> Values:
+    """The mean of the phases, which heats the tank, and then each phase. One row stands for all four."""
+    return values if len(values) == 1 else np.concatenate([phase_mean(values), values])

@@ -1,0 +1,39 @@
+"""What the models have in common."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gateway.thermal.losses import Values
+
+State = tuple[Values, ...]
+
+
+class Nodes(NamedTuple):
+    """A model's temperatures in °C, and None for those that it lacks."""
+
+    hot_spot: Values
+    """(3, n)"""
+    top_oil: Values | None
+    """(4, n): the tank, and then each phase."""
+    bottom_oil: Values | None
+    """(1, n)"""
+
+
+class Lag(NamedTuple):
+    """τ dx/dt = target − x"""
+
+    target: Values
+    time_constant: Values
+
+
+def step_lags(lags: tuple[Lag, ...], state: State, dt: Values) -> State:
+    """The exact solution."""
+    return tuple(x - (lag.target - x) * np.expm1(-dt / lag.time_constant) for x, lag in zip(state, lags, strict=True))
+
+
+def signed_power(base: Values, exponent: Values) -> Values:
+    """Oil can be colder than the air, and then heat flows the other way."""
+    return np.copysign(np.abs(base) ** exponent, base)

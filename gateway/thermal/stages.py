@@ -1,0 +1,40 @@
+"""The constants of transformers that share a model, picked by each one's cooling stage."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gateway.thermal.losses import Values
+from gateway.thermal.models import Model
+from gateway.thermal.transformer import Transformer
+
+
+class StageTable:
+    """For one transformer, `at` takes the stages of any number of rows."""
+
+    def __init__(self, model: Model, transformers: Sequence[Transformer]) -> None:
+        distinct = list({id(unit): unit for unit in transformers}.values())
+        stages = [(unit, stage) for unit in distinct for stage in unit.stages]
+        constants = [model.constants(unit, stage) for unit, stage in stages]
+        shares = [stage.rated_power_mva / unit.stages[-1].rated_power_mva for unit, stage in stages]
+        starts = np.cumsum([0] + [len(unit.stages) for unit in distinct])
+        start_of = {id(unit): start for unit, start in zip(distinct, starts, strict=False)}
+        self._kind = type(constants[0])
+        self._table = np.column_stack([np.array(constants, dtype=np.float64), shares]).T.copy()
+        self._lowest = np.array([start_of[id(unit)] for unit in transformers])
+        self._highest = np.array([len(unit.stages) - 1 for unit in transformers])
+        self._fixed = None if self._highest.any() else self._pick(self._lowest)
+
+    def at(self, stage: NDArray[np.intp]) -> tuple[Any, Values]:
+        """The model's constants, and the stage's rating over the highest stage's."""
+        return self._fixed or self._pick(self._lowest + np.clip(stage, 0, self._highest))
+
+    def _pick(self, columns: NDArray[np.intp]) -> tuple[Any, Values]:
+        # numpy is fastest with scalars, and sites and histories often have one set of constants throughout.
+        alike = (columns == columns[0]).all()
+        *constants, share = self._table[:, columns[0]] if alike else self._table.take(columns, axis=1)
+        return self._kind(*constants), share

@@ -1,0 +1,120 @@
+"""A transformer as the models see it: every value settled, in watts, kelvins and seconds."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+ModelName = Literal["ieee-clause7", "thermal-circuit", "iec-60076-7", "two-node", "ieee-annex-g"]
+Insulation = Literal["upgraded-65", "kraft-55", "kraft-iec"]
+Cooling = Literal["ONAN", "ONAF", "OFAF", "ODAF", "OFWF", "ODWF"]
+Conductor = Literal["copper", "aluminium"]
+
+
+@dataclass(frozen=True)
+class Losses:
+    """At the rated current of one cooling stage."""
+
+    no_load_w: float
+    ohmic_w: float
+    eddy_w: float
+    other_stray_w: float
+    hot_spot_eddy_pu: float
+
+    @property
+    def load_w(self) -> float:
+        return self.ohmic_w + self.eddy_w + self.other_stray_w
+
+    @property
+    def total_w(self) -> float:
+        return self.no_load_w + self.load_w
+
+
+@dataclass(frozen=True)
+class IecConstants:
+    x: float
+    y: float
+    k11: float
+    k21: float
+    k22: float
+
+
+@dataclass(frozen=True)
+class TwoNodeConstants:
+    """Radakovic and Feser's, for the whole transformer."""
+
+    k1: float
+    n1: float
+    k2: float
+    n2: float
+    c1_j_per_k: float
+    c2_j_per_k: float
+    mean_winding_pu: float
+
+
+@dataclass(frozen=True)
+class AnnexGConstants:
+    """What IEEE C57.91 Annex G needs beyond the other models. Rises are over ambient."""
+
+    guaranteed_winding_rise_k: float
+    winding_rise_k: float
+    bottom_oil_rise_k: float
+    hot_spot_height_pu: float
+    viscosity_k: float
+    """Viscosity goes with exp(this / absolute temperature)."""
+    oil_j_per_k: float | None
+    """Of the oil, the tank and the core and coils. None takes it from the oil time constant."""
+
+
+@dataclass(frozen=True)
+class Stage:
+    """One cooling stage, at its own rating."""
+
+    cooling: Cooling
+    rated_power_mva: float
+    losses: Losses
+    top_oil_rise_k: float
+    hot_spot_gradient_k: float
+    oil_time_constant_s: float
+    winding_time_constant_s: float
+    n: float
+    m: float
+    iec: IecConstants
+    two_node: TwoNodeConstants | None = None
+    annex_g: AnnexGConstants | None = None
+
+
+@dataclass(frozen=True)
+class Transformer:
+    name: str
+    model: ModelName
+    phases: int
+    rated_power_mva: float
+    rated_current_a: float
+    stages: tuple[Stage, ...]
+    """Lowest first. Per unit refers to the last."""
+    insulation: Insulation = "upgraded-65"
+    normal_life_h: float = 180_000.0
+    life_consumed_h: float = 0.0
+    """Before monitoring began."""
+    bubble_inception_c: float | None = None
+    variable_time_constant: bool = False
+    correct_losses: bool = False
+    """Whether `thermal-circuit` corrects its losses for temperature. The two bottom-oil models always do."""
+    conductor: Conductor = "copper"
+    rated_ambient_c: float = 30.0
+    loss_temperature_c: float = 85.0
+    """The mean winding temperature to which the losses refer."""
+
+    @property
+    def has_top_oil(self) -> bool:
+        return self.model != "two-node"
+
+    @property
+    def has_bottom_oil(self) -> bool:
+        return self.model in ("two-node", "ieee-annex-g")
+
+    @property
+    def oil_time_constant_s(self) -> float:
+        """That of the slowest stage."""
+        return max(stage.oil_time_constant_s for stage in self.stages)
