@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import importlib.util
 import re
 from dataclasses import replace
@@ -58,7 +59,7 @@ class DaqDevice(Section):
     device: _Ascii | None = None
     """nidaqmx and iio: the device's name, such as Dev1 or ad7606-8."""
     range_v: float = Field(10, gt=0, le=1000)
-    """nidaqmx and simulator: the input range of the currents, ± this. A peak that reaches it counts as clipped."""
+    """nidaqmx and simulator: the currents' input range, ± this. An NI device takes its next range up."""
     terminals: Literal["differential", "rse", "nrse", "pseudo-differential"] | None = None
     """nidaqmx: how the inputs are wired. Default: the device's own choice."""
     server: _Server | None = None
@@ -98,7 +99,7 @@ class DaqDevice(Section):
         if faults:
             raise Refusal(*faults)
         if self.daq == "recording":
-            self.loop()
+            _ = self.loop
         return self
 
     def _foreign_keys(self) -> list[Fault]:
@@ -166,18 +167,19 @@ class DaqDevice(Section):
         currents = self.currents.channels if self.currents else ()
         return (*currents, *(temperature.channel for temperature in self.temperatures.values()))
 
+    @functools.cached_property
     def loop(self) -> Loop:
-        """The recording, read afresh."""
+        """The recording, which is read once, as the site file is."""
         assert self.file
         currents = self.currents or DaqCurrents()
         signals = [temperature.channel for temperature in self.temperatures.values()]
         loop = load_loop(self.file, currents.channels, signals, self.frequency_hz, self.start_s, self.cycles)
-        if any(channel.unit == "V" for channel in loop.currents) and not currents.amperes_per_volt:
+        if "V" in loop.units and not currents.amperes_per_volt:
             raise refuse("these channels are in volts", "Choose currents, or add clamp_mv_per_a.", "currents")
-        if currents.amperes_per_volt and any(channel.unit == "A" for channel in loop.currents):
+        if currents.amperes_per_volt and "A" in loop.units:
             raise refuse("these channels are in amperes already", "Remove the clamp or the burden.", "currents")
         if gain := currents.amperes_per_volt or currents.ct:
-            return replace(loop, to_primary=(gain,) * len(loop.currents))
+            return replace(loop, to_primary=(gain,) * len(loop.units))
         return loop
 
     def offer(self) -> Offer:
@@ -189,8 +191,8 @@ class DaqDevice(Section):
             phases = phases or 3
             warnings.append("its signals are simulated, not measured")
         elif self.daq == "recording":
-            loop = self.loop()
-            phases, rate_hz, nominal_hz = len(loop.currents), loop.rate_hz, loop.nominal_hz
+            loop = self.loop
+            phases, rate_hz, nominal_hz = len(loop.units), loop.rate_hz, loop.nominal_hz
             warnings += ["its signals are a recording, not measured now", *loop.warnings]
             notes.append(f"plays {loop.description}")
             if None in loop.to_primary:
@@ -198,8 +200,9 @@ class DaqDevice(Section):
         elif not importlib.util.find_spec(_LIBRARIES[self.daq][0]):
             warnings.append(missing_extra(self.daq))
         if self.currents and (gain := self.currents.amperes_per_volt):
-            clips = f"; a sine clips at {gain * self.range_v / 2**0.5:,.0f} A" * ("range_v" in _OWN_KEYS[self.daq])
-            notes.append(f"1 V stands for {gain:,.6g} primary amperes{clips}")
+            notes.append(f"1 V stands for {gain:,.6g} primary amperes")
+            if "range_v" in _OWN_KEYS[self.daq]:
+                notes.append(f"±{self.range_v:g} V holds a sine of up to {gain * self.range_v / 2**0.5:,.0f} A")
         if phases and (hidden := hidden_orders(rate_hz, nominal_hz)):
             warnings.append(hidden)
         points = [point for point in CURRENT_POINTS if point[-1] in "abc"[:phases]] + ["frequency"] * bool(phases)

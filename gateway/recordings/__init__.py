@@ -17,7 +17,7 @@ _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e-3}
 _UNIT = re.compile(r"([km]?)(?:(a|amps?|amp[eè]res?|а)|v|volts?)")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Channel:
     number: int
     name: str

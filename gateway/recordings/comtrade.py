@@ -18,14 +18,13 @@ from numpy.typing import NDArray
 from gateway.config.text import decode
 from gateway.errors import BadInput, Problem
 from gateway.recordings import MAX_BYTES, Channel, Recording, Stretch, base_unit, check_size, unreadable
-from gateway.recordings.timing import MOST_BREAKS, Floats, stretches_by_rate, stretches_by_time
+from gateway.recordings.timing import Floats, stretches_by_rate, stretches_by_time
 
 SUFFIXES = (".cfg", ".dat", ".cff")
 MAX_CONFIGURATION_BYTES = 5_000_000
 
 _BINARY = {"BINARY": ("<i2", -(2**15)), "BINARY32": ("<i4", -(2**31)), "FLOAT32": ("<f4", None)}
 """Each type's layout, and its mark for a missing sample."""
-_MISSING_ASCII = 99999
 _MISSING_STAMP = 0xFFFFFFFF
 _SECTION = re.compile(rb"(?im)^(?:\xef\xbb\xbf)?[ \t]*--- *file type: *([a-z]+)[^\r\n]*---[ \t]*\r?\n")
 _EXPORT_AGAIN = "Export the recording again."
@@ -44,19 +43,16 @@ def read_comtrade(path: Path) -> Recording:
         header, data = _read(path, MAX_CONFIGURATION_BYTES), _read(data_path)
     cfg = _configuration(path, header, lines_above)
     data_type = cfg.ft.upper()
-    if data_type == "ASCII":
-        (numbers, stamps, counts), missing = _ascii_columns(data_path, data, cfg), _MISSING_ASCII
-    else:
-        numbers, stamps, counts = _binary_columns(data, cfg)
-        missing = _BINARY[data_type][1] or 0
-    rows, warnings = _whole_rows(data_path, numbers, cfg.sample_rates[-1][1])
-    marks_missing = data_type != "FLOAT32" and (data_type, cfg.rev_year) != ("ASCII", "1991")
+    numbers, stamps, counts = (
+        _ascii_columns(data_path, data, cfg) if data_type == "ASCII" else _binary_columns(data, cfg)
+    )
+    rows, warnings = _whole_rows(data_path, numbers, stamps, cfg.sample_rates[-1][1])
     channels = tuple(
-        _channel(index + 1, described, counts[:rows, index], missing if marks_missing else None)
+        _channel(index + 1, described, counts[:rows, index], _missing_mark(cfg, described))
         for index, described in enumerate(cfg.analog_channels)
     )
     stretches = _stretches(data_path, cfg, numbers[:rows], stamps[:rows])
-    kind = f"COMTRADE {cfg.rev_year} {data_type}"
+    kind = f"COMTRADE {data_type}"
     return Recording(path, kind, cfg.frequency or None, channels, tuple(stretches), warnings)
 
 
@@ -170,6 +166,13 @@ def _configuration(path: Path, raw: bytes, lines_above: int) -> Any:
     return cfg
 
 
+def _missing_mark(cfg: Any, described: Any) -> int | None:
+    if cfg.ft.upper() != "ASCII":
+        return _BINARY[cfg.ft.upper()][1]
+    mark = 999_999 if cfg.rev_year == "1991" else 99_999
+    return mark if described.cmax <= mark else None
+
+
 def _channel(number: int, described: Any, counts: NDArray[np.number], missing: int | None) -> Channel:
     unit, factor = base_unit(described.uu)
     side = described.pors.upper()
@@ -220,20 +223,23 @@ def _ascii_columns(path: Path, data: bytes, cfg: Any) -> Columns:
     return table[:, 0], table[:, 1], table[:, 2:]
 
 
-def _whole_rows(path: Path, numbers: Floats, declared: int) -> tuple[int, tuple[str, ...]]:
+def _whole_rows(path: Path, numbers: Floats, stamps: Floats, declared: int) -> tuple[int, tuple[str, ...]]:
     """How many rows to use, and why where that is not what the configuration declares."""
     rows = min(len(numbers), declared)
     steps = np.diff(numbers[:rows])
-    out_of_step = np.flatnonzero(steps != 1)
-    is_damaged = steps.any() and len(out_of_step) > max(1, MOST_BREAKS * rows)
+    # A gap puts one step out. Zeros or stray bytes put out the step after it too, and may begin inside the row before.
+    out_of_step = np.append(steps != 1, True)
+    damaged = np.flatnonzero(out_of_step[:-1] & out_of_step[1:])
+    # Some recorders number no rows at all, but none leaves the time stamps at zero as well.
+    is_damaged = len(damaged) > 0 and bool(steps.any() or not np.diff(stamps[:rows]).any())
     if is_damaged:
-        rows = int(out_of_step[0])
+        rows = int(damaged[0])
     if rows < 3:
         cause = "the data is empty, or is not laid out as the configuration describes"
         raise BadInput(Problem(cause, "Check that the .cfg and the .dat belong together, and are whole.", path))
     if rows < declared:
-        fault = "is damaged" if is_damaged else "is cut short"
-        return rows, (f"{path.name} {fault}: only the first {rows:,} of its {declared:,} samples are read.",)
+        fault = "is damaged" if is_damaged else "is not whole"
+        return rows, (f"{path.name} {fault}: only {rows:,} of its {declared:,} samples are read.",)
     if len(numbers) > declared:
         return rows, (f"{path.name} holds {len(numbers):,} samples; only the {declared:,} declared are read.",)
     return rows, ()

@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gateway.errors import BadInput, Problem
-from gateway.recordings import Channel
 from gateway.recordings.comtrade import SUFFIXES, read_comtrade
 from gateway.recordings.selection import choose_currents, find_channel, names_of, nominal_frequency, waveforms
 from gateway.signal.analyser import analyse
@@ -18,13 +17,14 @@ from gateway.signal.analyser import analyse
 _FASTEST_HZ = 200_000
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Loop:
     samples: NDArray[np.float64]
     """As recorded: a row for each current, then one for each other signal."""
     rate_hz: float
     nominal_hz: float
-    currents: tuple[Channel, ...]
+    units: tuple[str, ...]
+    """Of each current."""
     to_primary: tuple[float | None, ...]
     description: str
     warnings: tuple[str, ...]
@@ -53,12 +53,15 @@ def load_loop(
     windows = analyse(samples[: len(phases)], stretch.rate_hz, nominal_hz, cycles)
     if not windows:
         raise BadInput(Problem("it holds no whole cycle to play", "Use a longer recording.", path))
+    if cycles and (held := sum(window.cycles for window in windows)) < cycles:
+        cause = f"it holds {held} cycles without a gap from {stretch.start_s:.3f} s, not {cycles}"
+        raise BadInput(Problem(cause, "Lower cycles, or change start_s.", path))
     seconds = sum(window.seconds for window in windows)
     return Loop(
         samples[:, : round(seconds * stretch.rate_hz)].copy(),
         stretch.rate_hz,
         nominal_hz,
-        phases,
+        tuple(channel.unit for channel in phases),
         tuple(channel.to_primary for channel in phases),
         f"{names_of(phases)} of {path.name}, from {stretch.start_s:.3f} to {stretch.start_s + seconds:.3f} s",
         recording.warnings,

@@ -48,10 +48,11 @@ def _are_phases(names: Sequence[str]) -> bool:
 
 
 def find_channel(recording: Recording, name: str) -> Channel:
-    """By its name, or else by its name in any letter case and spacing, or else by its number."""
+    """By its name, or else by its name in any letter case and spacing or with a unit, or else by its number."""
     for matches in (
         [c for c in recording.channels if c.name == name.strip()],
         [c for c in recording.channels if c.name.casefold().split() == name.casefold().split()],
+        [c for c in recording.channels if c.name == without_unit(name)],
         [c for c in recording.channels if str(c.number) == name.strip()],
     ):
         if len(matches) == 1:
@@ -62,6 +63,10 @@ def find_channel(recording: Recording, name: str) -> Channel:
     near = difflib.get_close_matches(name, [channel.name for channel in recording.channels], n=1)
     remedy = f"Did you mean '{near[0]}'? " if near else ""
     raise BadInput(Problem(f"there is no channel '{name}'", remedy + listing(recording), recording.path))
+
+
+def without_unit(name: str) -> str:
+    return re.sub(r"\s*[(\[{][^()\[\]{}]*[)\]}]\s*$", "", name).strip()
 
 
 def listing(recording: Recording) -> str:
@@ -82,6 +87,8 @@ def waveforms(
         if LOWEST_RATE_HZ <= stretch.rate_hz <= HIGHEST_RATE_HZ
         for part in _without_missing(stretch, values, round(stretch.rate_hz / nominal_hz))
     ]
+    if not whole and np.isnan(values).any():
+        raise BadInput(Problem("every cycle has samples missing", "Check the channels' data.", recording.path))
     if not whole:
         cause = f"it holds no whole cycle at {LOWEST_RATE_HZ:.0f} to {HIGHEST_RATE_HZ:,.0f} samples a second"
         remedy = "Use a recording of the waveform itself, not of RMS values, and check its unit of time."
@@ -89,7 +96,9 @@ def waveforms(
     if start_s is None:
         return whole
     for index, stretch in enumerate(whole):
-        skip = round((start_s - stretch.start_s) * stretch.rate_hz)
+        # Times are shown to the millisecond, so one that was copied can fall just before its stretch.
+        after_s = start_s - stretch.start_s
+        skip = 0 if -0.0005 <= after_s < 0 else round(after_s * stretch.rate_hz)
         if 0 <= skip <= stretch.size - round(stretch.rate_hz / nominal_hz):
             return [stretch.part(skip, stretch.size - skip), *whole[index + 1 :]]
     spans = ", ".join(f"{stretch.start_s:.3f} to {stretch.end_s:.3f} s" for stretch in whole[:10])
@@ -108,7 +117,10 @@ def _without_missing(stretch: Stretch, values: NDArray[np.float64], fewest: int)
 def choose_currents(recording: Recording, names: Sequence[str], how: str) -> tuple[Channel, ...]:
     """The named channels, or else the only set of phase currents. `how` tells the user the way to name them."""
     if names:
-        return tuple(find_channel(recording, name) for name in names)
+        chosen = tuple(find_channel(recording, name) for name in names)
+        if len({channel.number for channel in chosen}) < len(chosen):
+            raise BadInput(Problem("a channel is named twice", "Give each phase its own.", recording.path))
+        return chosen
     sets = current_sets(recording)
     if len(sets) == 1:
         return sets[0]

@@ -12,7 +12,7 @@ from gateway.recordings import Stretch
 
 Floats = NDArray[np.float64]
 
-MOST_BREAKS = 0.05
+_MOST_BREAKS = 0.05
 """Of all rows. More breaks than this are not gaps: the column is coarse, or it is damaged."""
 
 
@@ -28,7 +28,7 @@ def stretches_by_time(seconds: Floats) -> list[Stretch]:
         step, strays = _straight_line(seconds)
         if step > 0 and strays <= 1.2 * steps[steps > 0].min():
             return [Stretch(0.0, 1 / step, 0, len(seconds))]
-    if len(changes) > max(8, MOST_BREAKS * len(seconds)):
+    if len(changes) > max(8, _MOST_BREAKS * len(seconds)):
         return []
     stretches, taken = [], 0
     for first, last in itertools.pairwise([0, *changes.tolist(), len(steps)]):
@@ -59,7 +59,7 @@ def stretches_by_rate(rates: Sequence[tuple[float, int]], numbers: Floats, stamp
         if stop <= first:
             continue
         steps = np.maximum(_jumps(numbers[first:stop]), _jumps(stamps[first:stop]))
-        cuts = [0, *(1 + np.flatnonzero(steps > 1)).tolist(), stop - first]
+        cuts = [0, *(1 + np.flatnonzero(steps)).tolist(), stop - first]
         for begin, end in itertools.pairwise(cuts):
             start_s += float(steps[begin - 1] - 1) / rate_hz if begin else 0.0
             stretches.append(Stretch(start_s, rate_hz, first + begin, end - begin))
@@ -69,10 +69,10 @@ def stretches_by_rate(rates: Sequence[tuple[float, int]], numbers: Floats, stamp
 
 
 def _jumps(counter: Floats) -> Floats:
-    """For each step, how many usual steps it spans where it is a jump; elsewhere 1."""
+    """For each step, how many usual steps it spans where it is a jump, or 1 where it goes back; elsewhere 0."""
     steps = np.nan_to_num(np.diff(counter))
     usual = np.median(steps) if len(steps) else 0.0
-    is_jump = steps > 1.5 * usual
-    if usual <= 0 or is_jump.sum() > max(1, MOST_BREAKS * len(steps)):
-        return np.ones(len(steps))
-    return np.where(is_jump, steps / usual, 1.0)
+    is_jump = (steps > 1.5 * usual) | (steps < 0)
+    if usual <= 0 or is_jump.sum() > max(1, _MOST_BREAKS * len(steps)):
+        return np.zeros(len(steps))
+    return np.where(is_jump, np.maximum(steps / usual, 1.0), 0.0)

@@ -7,8 +7,9 @@ import math
 import numpy as np
 
 from gateway.signal.frequency import FrequencyMeter
+from gateway.signal.groups import Floats
 from gateway.signal.orders import highest_order, window_cycles
-from gateway.signal.window import Floats, Harmonics, analyse_window
+from gateway.signal.window import Harmonics, Window, analyse_window
 
 _FEWEST_CYCLES_TO_MEASURE = 5
 """In fewer, the second harmonic falls among the lines that the frequency is measured from."""
@@ -26,22 +27,25 @@ class Analyser:
         self._orders = highest_order(rate_hz, nominal_hz)
         self._meter = FrequencyMeter(rate_hz, round(self._cycles * rate_hz / nominal_hz))
         self._pending: Floats | None = None
+        self._done = 0
+        """How many of the pending samples belong to the last window: one is kept, as the next one's neighbour."""
 
     def feed(self, block: Floats) -> list[Harmonics]:
         """The windows that this block completes."""
         samples = block if self._pending is None else np.concatenate([self._pending, block], axis=1)
-        windows = []
-        while samples.shape[1] >= self._meter.size:
-            measured = self._meter.measure(samples[:, : self._meter.size])
+        windows, at = [], self._done
+        while samples.shape[1] - at >= self._meter.size:
+            measured = self._meter.measure(samples[:, at : at + self._meter.size])
             self._frequency_hz = frequency = measured or self._frequency_hz
-            size = round(self._cycles * self._rate_hz / frequency)
-            if size > samples.shape[1]:
-                break
-            window, samples = samples[:, :size], samples[:, size:]
-            windows.append(
-                analyse_window(window, self._rate_hz, frequency, self._cycles, self._orders, measured=bool(measured))
+            window = Window(
+                at, round(self._cycles * self._rate_hz / frequency), self._cycles, frequency, bool(measured)
             )
-        self._pending = samples
+            if at + window.size > samples.shape[1]:
+                break
+            windows.append(analyse_window(samples, window, self._rate_hz, self._orders))
+            at += window.size
+        self._done = min(at, 1)
+        self._pending = samples[:, at - self._done :].copy()
         return windows
 
 
@@ -60,7 +64,7 @@ def analyse(samples: Floats, rate_hz: float, nominal_hz: float, cycles: int | No
         count = min(standard, wanted, math.floor((total - at) * frequency / rate_hz + _SHORT_BY_CYCLES))
         if not count:
             break
-        window = samples[:, at : at + round(count * rate_hz / frequency)]
-        windows.append(analyse_window(window, rate_hz, frequency, count, orders, measured=bool(measured)))
-        at, wanted = at + window.shape[1], wanted - count
+        window = Window(at, min(round(count * rate_hz / frequency), total - at), count, frequency, bool(measured))
+        windows.append(analyse_window(samples, window, rate_hz, orders))
+        at, wanted = at + window.size, wanted - count
     return windows

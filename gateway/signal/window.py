@@ -9,9 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from gateway.signal.groups import Floats, group_powers, group_weights, white_noise
 from gateway.thermal.harmonics import eddy_loss_factor, stray_loss_factor, total_harmonic_distortion
-
-Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
@@ -19,11 +18,14 @@ class Harmonics:
     """Means over a stretch of time, for each phase. Powers are mean squares, so that they add as heat does."""
 
     seconds: float
+    cycles: int
     frequency_hz: float | None
     """None where there was too little current to measure it."""
     offset: Floats
     offset_power: Floats
     alternating_power: Floats
+    noise_power: Floats
+    """The instrument's white noise. It is part of the alternating power, and left out of the groups."""
     group_power: Floats
     """(phases, orders), from order 1 up."""
 
@@ -52,41 +54,68 @@ class Harmonics:
         return stray_loss_factor(self.spectrum)
 
 
-def analyse_window(
-    samples: Floats, rate_hz: float, frequency_hz: float, cycles: int, orders: int, *, measured: bool
-) -> Harmonics:
-    """One rectangular window, which spans `cycles` cycles to the nearest sample.
+@dataclass(frozen=True)
+class Window:
+    """`size` samples from `first` on, which span `cycles` cycles to the nearest sample."""
+
+    first: int
+    size: int
+    cycles: int
+    frequency_hz: float
+    measured: bool
+    """Whether the frequency was measured here, and not taken over from an earlier window."""
+
+
+def analyse_window(samples: Floats, window: Window, rate_hz: float, orders: int) -> Harmonics:
+    """One rectangular window, with two steps that keep the window's own edges out of the high orders.
 
     The odd fraction of a sample would smear the fundamental over every order. So it is fitted at its own frequency
     and taken out first. Resampling would do that too, but it damps the orders near half the sample rate.
+
+    The transform joins the window's end to its start, and where the load varies they do not meet. That step is not
+    in the current, so it is levelled with a ramp, whose height one sample from outside the window gives.
     """
-    size = samples.shape[1]
+    size, cycles = window.size, window.cycles
+    first = max(window.first - 1, 0)
+    wider = samples[:, first : first + size + 1]
+    inside = slice(window.first - first, window.first - first + size)
     # From the first sample, so that a constant leaves exact zeros and not rounding noise with a spectrum of its own.
-    shifted = samples - samples[:, :1]
-    angle = np.arange(size) * (2 * np.pi * frequency_hz / rate_hz)
-    basis = np.stack([np.ones(size), np.cos(angle), np.sin(angle)])
-    fit = np.linalg.solve(basis @ basis.T, basis @ shifted.T).T
+    shifted = wider - wider[:, :1]
+    angle = np.arange(wider.shape[1]) * (2 * np.pi * window.frequency_hz / rate_hz)
+    basis = np.stack([np.ones(len(angle)), np.cos(angle), np.sin(angle)])
+    fit = np.linalg.solve(basis[:, inside] @ basis[:, inside].T, basis[:, inside] @ shifted[:, inside].T).T
     rest = shifted - fit @ basis
+    step = rest[:, size:] - rest[:, :1] if rest.shape[1] > size else 0.0
+    rest = rest[:, inside]
     fundamental = np.square(fit[:, 1:]).sum(axis=1) / 2
 
-    weights = _group_weights(cycles, orders)[: (size + 1) // 2]
-    lines = np.fft.rfft(rest)[:, : len(weights)]
-    groups = (np.square(lines.real) + np.square(lines.imag)) @ weights * (2 / size**2)
-    groups[:, 0] += fundamental
-    offset = samples[:, 0] + fit[:, 0]
-    alternating = fundamental + np.einsum("ij,ij->i", rest, rest) / size
-    return Harmonics(size / rate_hz, frequency_hz if measured else None, offset, np.square(offset), alternating, groups)
+    lines = np.fft.rfft(rest)[:, : (size + 1) // 2]
+    levelled = _power(lines - step * _ramp_lines(size), size)
+    noise = white_noise(levelled, cycles)
+    groups = group_powers(levelled, noise, cycles, orders)
+    # The ramp's own power lies in the lowest lines, so order 1 does without it.
+    lowest = group_weights(cycles, 1)[:, 0]
+    groups[:, 0] = fundamental + _power(lines[:, : len(lowest)], size) @ lowest
+    offset = wider[:, 0] + fit[:, 0]
+    return Harmonics(
+        size / rate_hz,
+        cycles,
+        window.frequency_hz if window.measured else None,
+        offset,
+        np.square(offset),
+        fundamental + np.einsum("ij,ij->i", rest, rest) / size,
+        noise * lines.shape[1],
+        groups,
+    )
 
 
-@functools.lru_cache(maxsize=16)
-def _group_weights(cycles: int, orders: int) -> Floats:
-    """(lines, orders). A line belongs to its nearest order, and one midway is shared (IEC 61000-4-7, harmonic groups).
+def _power(lines: NDArray[np.complex128], size: int) -> Floats:
+    return (np.square(lines.real) + np.square(lines.imag)) * (2 / size**2)
 
-    The standard leaves out the lines under half the fundamental. They are heat too, so here they join order 1.
-    """
-    position = np.arange(cycles * orders + cycles // 2 + 1) / cycles
-    position[1:] = np.maximum(position[1:], 1)
-    return np.heaviside(0.5 - np.abs(position[:, None] - np.arange(1, orders + 1)), 0.5)
+
+@functools.lru_cache(maxsize=8)
+def _ramp_lines(size: int) -> NDArray[np.complex128]:
+    return np.fft.rfft(np.arange(size) / size)[: (size + 1) // 2]
 
 
 def aggregate(parts: Sequence[Harmonics]) -> Harmonics:
@@ -94,11 +123,17 @@ def aggregate(parts: Sequence[Harmonics]) -> Harmonics:
     seconds = sum(part.seconds for part in parts)
     weights = np.array([part.seconds / seconds for part in parts])
     measured = [(part.frequency_hz, part.seconds) for part in parts if part.frequency_hz is not None]
+    groups = np.zeros(max(part.group_power.shape for part in parts))
+    for part, weight in zip(parts, weights.tolist(), strict=True):
+        # A recording can change its sample rate, and with it the highest order.
+        groups[:, : part.group_power.shape[1]] += weight * part.group_power
     return Harmonics(
         seconds,
+        sum(part.cycles for part in parts),
         sum(hertz * span for hertz, span in measured) / sum(span for _, span in measured) if measured else None,
         weights @ np.array([part.offset for part in parts]),
         weights @ np.array([part.offset_power for part in parts]),
         weights @ np.array([part.alternating_power for part in parts]),
-        np.einsum("w,wpo->po", weights, np.array([part.group_power for part in parts])),
+        weights @ np.array([part.noise_power for part in parts]),
+        groups,
     )

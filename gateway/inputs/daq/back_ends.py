@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Literal
+
 from gateway.clock import Clock
 from gateway.config.daq import DaqDevice
 from gateway.inputs.daq.industrial_io import IioSampler
@@ -11,8 +13,14 @@ from gateway.inputs.daq.sampler import Sampler
 from gateway.inputs.daq.simulated import SimulatedSampler
 
 
-def open_sampler(device: DaqDevice, block_s: float, clock: Clock) -> Sampler:
-    """Start sampling, in blocks of about `block_s` of real time. Raises `SamplingError`."""
-    if device.daq == "simulator":
-        return SimulatedSampler(device, block_s, clock)
-    return {"nidaqmx": NiSampler, "iio": IioSampler, "recording": RecordedSampler}[device.daq](device, block_s)
+def open_sampler(device: DaqDevice, clock: Clock, user: Literal["run", "probe"] = "run") -> Sampler:
+    """Start sampling. Raises `SamplingError`."""
+    match device.daq:
+        case "nidaqmx":
+            return NiSampler(device, user)
+        case "iio":
+            return IioSampler(device)
+        case "recording":
+            return RecordedSampler(device)
+        case "simulator":
+            return SimulatedSampler(device, clock)

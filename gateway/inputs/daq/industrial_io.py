@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import math
 import time
+import traceback
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -13,10 +14,8 @@ import numpy as np
 
 from gateway.config.daq import DaqDevice, missing_extra
 from gateway.config.schema import suggest
-from gateway.inputs.daq.sampler import BUFFER_S, TIMEOUT_S, Acquisition, Block, Overrun, SamplingError
+from gateway.inputs.daq.sampler import BLOCK_S, BUFFER_S, TIMEOUT_S, Acquisition, Block, Overrun, SamplingError
 
-_KERNEL_BLOCKS = (4, 64)
-"""The fewest and the most blocks to have the kernel hold."""
 _LONGEST_STEP = 2.5
 """In sample periods. Stamps are taken in an interrupt and jitter, so only a longer step is surely a gap."""
 
@@ -37,7 +36,7 @@ class IioSampler:
     where it has them, and in any case from how far reading has fallen behind the sample clock.
     """
 
-    def __init__(self, device: DaqDevice, block_s: float) -> None:
+    def __init__(self, device: DaqDevice) -> None:
         try:
             import iio
         except ImportError:
@@ -59,8 +58,8 @@ class IioSampler:
             self._stamps = self._device.find_channel("timestamp")
             for channel in filter(None, [self._stamps, *(each.channel for each in self._inputs)]):
                 channel.enabled = True
-            self._count = math.ceil(block_s * rate_hz)
-            blocks = min(max(math.ceil(BUFFER_S / block_s), _KERNEL_BLOCKS[0]), _KERNEL_BLOCKS[1])
+            self._count = math.ceil(BLOCK_S * rate_hz)
+            blocks = round(BUFFER_S / BLOCK_S)
             self._device.set_kernel_buffers_count(blocks)
             self._slack_s = (blocks - 1) * self._count / rate_hz
             self._start()
@@ -120,6 +119,8 @@ def _explained(what: str) -> Iterator[None]:
     try:
         yield
     except (OSError, ValueError) as error:
+        # The binding's frames hold the buffer. Left to the garbage collector, it could be freed after its context.
+        traceback.clear_frames(error.__traceback__)
         raise SamplingError(f"IIO: {what}: {getattr(error, 'strerror', None) or error}") from None
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,6 +24,7 @@ _NEAR_RAIL = 0.001
 """Of the full range. Gain calibration leaves a saturated converter a little short of its nominal limit."""
 _STUCK = 0.9
 """The share of a block at one rail from which an input is stuck. However hard a wave clips, it is at each for half."""
+_TEMPERATURE_BLOCKS = 5
 
 _SOUND, _TOUCHES_RAIL, _STUCK_AT_RAIL, _NOT_NUMBERS = range(4)
 _FAULTS = {_STUCK_AT_RAIL: "the input is stuck at a rail", _NOT_NUMBERS: "the samples are not numbers"}
@@ -34,7 +35,7 @@ class Measured:
     readings: dict[str, Reading]
     harmonics: Harmonics | None
     volts: NDArray[np.float64]
-    """The mean on each temperature's channel."""
+    """The mean on each temperature's channel, in the last block."""
 
     @property
     def spectrum(self) -> NDArray[np.float64] | None:
@@ -60,36 +61,33 @@ class Measurement:
         self._low, self._high = low + margin, high - margin
         self._analyser = Analyser(acquisition.rate_hz, acquisition.nominal_hz)
         self._windows: deque[Harmonics] = deque(maxlen=max(1, round(span_s / WINDOW_S)))
-        self._span_s = max(span_s, WINDOW_S)
-        self._means: deque[NDArray[np.float64]] = deque()
+        self._celsius = {point: deque[Reading](maxlen=_TEMPERATURE_BLOCKS) for point in temperatures}
         self._seconds = 0.0
-        self._last_seen = np.full((len(low), _NOT_NUMBERS + 1), -math.inf)
-        """For each channel, when it was last in each condition."""
+        self._last_seen = np.full((len(self._to_primary), _NOT_NUMBERS + 1), -math.inf)
+        """For each current, when it was last in each condition."""
 
     def add(self, block: Block) -> Measured | None:
         """None until there is a whole window."""
-        block_s, phases = block.shape[1] / self._rate_hz, len(self._to_primary)
-        self._seconds += block_s
-        conditions = self._conditions(block)
-        self._last_seen[np.arange(len(block)), conditions] = self._seconds
+        phases, conditions = len(self._to_primary), self._conditions(block)
         if _NOT_NUMBERS in conditions:
             block = np.where((conditions == _NOT_NUMBERS)[:, None], 0.0, block)
-        self._means.append(block[phases:].mean(axis=1))
-        if (len(self._means) - 0.5) * block_s > self._span_s:
-            self._means.popleft()
-        if phases:
-            self._windows.extend(self._analyser.feed(block[:phases] * self._to_primary))
-            if not self._windows:
-                return None
-        harmonics = aggregate(self._windows) if phases else None
+        volts = block[phases:].mean(axis=1)
+        for (point, each), mean, condition in zip(self._temperatures.items(), volts, conditions[phases:], strict=True):
+            self._celsius[point].append(_temperature(each, float(mean), int(condition)))
+        readings = {point: _steadied(latest) for point, latest in self._celsius.items()}
+        if not phases:
+            return Measured(readings, None, volts)
+
+        self._seconds += block.shape[1] / self._rate_hz
+        self._last_seen[np.arange(phases), conditions[:phases]] = self._seconds
+        self._windows.extend(self._analyser.feed(block[:phases] * self._to_primary))
+        if not self._windows:
+            return None
+        harmonics = aggregate(self._windows)
         # A fault counts for as long as its samples can be in the result: they may wait a window to be analysed.
-        reach_s = max(self._span_s, harmonics.seconds if harmonics else 0.0) + 1.5 * WINDOW_S
-        worst = ((self._last_seen > self._seconds - reach_s) * np.arange(_NOT_NUMBERS + 1)).max(axis=1).tolist()
-        readings = _currents(harmonics, worst[:phases]) if harmonics else {}
-        volts = np.mean(self._means, axis=0)
-        for (point, each), mean, condition in zip(self._temperatures.items(), volts, worst[phases:], strict=True):
-            readings[point] = _temperature(each, float(mean), condition)
-        return Measured(readings, harmonics, volts)
+        recent = self._last_seen > self._seconds - harmonics.seconds - 1.5 * WINDOW_S
+        worst = (recent * np.arange(_NOT_NUMBERS + 1)).max(axis=1).tolist()
+        return Measured(_currents(harmonics, worst) | readings, harmonics, volts)
 
     def _conditions(self, block: Block) -> NDArray[np.int_]:
         lowest, highest = block.min(axis=1), block.max(axis=1)
@@ -133,3 +131,9 @@ def _temperature(temperature: DaqTemperature, volts: float, condition: int) -> R
     if condition in _FAULTS and (reading.quality == Quality.GOOD or condition == _NOT_NUMBERS):
         return bad(_FAULTS[condition])
     return reading
+
+
+def _steadied(latest: Sequence[Reading]) -> Reading:
+    """The block in which a wire breaks has a mean that is plausible and wrong. A median leaves it out."""
+    faulty = [reading for reading in latest if reading.quality != Quality.GOOD]
+    return faulty[-1] if faulty else sorted(latest, key=lambda reading: reading.value)[len(latest) // 2]

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import contextlib
 import math
-import uuid
+import re
+import textwrap
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
 from gateway.config.daq import DaqDevice, missing_extra
-from gateway.inputs.daq.sampler import BUFFER_S, TIMEOUT_S, Acquisition, Block, Overrun, SamplingError
+from gateway.inputs.daq.sampler import BLOCK_S, BUFFER_S, TIMEOUT_S, Acquisition, Block, Overrun, SamplingError
 
 _OVERRUNS = {
     -200279: "the computer's buffer was overwritten",
@@ -30,39 +31,43 @@ _SIGNAL_RANGE_V = 10.0
 
 
 class NiSampler:
-    def __init__(self, device: DaqDevice, block_s: float) -> None:
+    def __init__(self, device: DaqDevice, user: str) -> None:
         try:
             import nidaqmx
             import nidaqmx.stream_readers
         except ImportError:
             raise SamplingError(missing_extra("nidaqmx")) from None
         self._nidaqmx = nidaqmx
+        self._place = f"NI-DAQmx at {device.server}" if device.server else "NI-DAQmx"
         self._held = contextlib.ExitStack()
         try:
             with self._explained():
-                self._open(device, block_s)
+                self._open(device, user)
         except BaseException:
             self.close()
             raise
 
-    def _open(self, device: DaqDevice, block_s: float) -> None:
+    def _open(self, device: DaqDevice, user: str) -> None:
         constants = self._nidaqmx.constants
-        # A server keeps the task of a client that vanished. Under the same name, the next would join it half set up.
-        name = f"hotspot-gateway-{uuid.uuid4().hex}"
+        name = re.sub(r"\W", "-", f"hotspot-gateway {user} {device.device} {device.channels[0]}")
         options = self._nidaqmx.GrpcSessionOptions(self._connect(device), name) if device.server else None
+        if options:
+            # A server keeps the task of a client that vanished, and with it the device. Join that task, and clear it.
+            self._nidaqmx.Task(name, grpc_options=options).close()
         self._task = task = self._nidaqmx.Task(name, grpc_options=options)
         self._held.callback(task.close)
         phases = len(device.currents.channels) if device.currents else 0
         rails = []
         for index, input_name in enumerate(device.channels):
             range_v = device.range_v if index < phases else _SIGNAL_RANGE_V
-            task.ai_channels.add_ai_voltage_chan(
+            channel = task.ai_channels.add_ai_voltage_chan(
                 input_name if "/" in input_name else f"{device.device}/{input_name}",
                 terminal_config=constants.TerminalConfiguration[_TERMINALS[device.terminals]],
                 min_val=-range_v,
                 max_val=range_v,
             )
-            rails.append((-range_v, range_v))
+            # Read back, these are the limits of the range that the device chose.
+            rails.append((float(channel.ai_min), float(channel.ai_max)))
         task.timing.cfg_samp_clk_timing(
             device.sample_rate_hz,
             sample_mode=constants.AcquisitionType.CONTINUOUS,
@@ -72,17 +77,14 @@ class NiSampler:
         rate_hz = float(task.timing.samp_clk_rate)
         gain = device.currents and device.currents.amperes_per_volt
         self.acquisition = Acquisition(rate_hz, device.nominal_hz, (gain or 1.0,) * phases, tuple(rails))
-        self._block = np.empty((len(rails), math.ceil(block_s * rate_hz)))
+        self._block = np.empty((len(rails), math.ceil(BLOCK_S * rate_hz)))
         self._reader = self._nidaqmx.stream_readers.AnalogMultiChannelReader(task.in_stream)
         # The check would ask the driver for the number of channels before every read.
         self._reader.verify_array_shape = False
         task.start()
 
     def _connect(self, device: DaqDevice) -> Any:
-        try:
-            import grpc
-        except ImportError:
-            raise SamplingError("a server needs NI's gRPC support: pip install 'nidaqmx[grpc]'") from None
+        import grpc
 
         class Deadline(grpc.UnaryUnaryClientInterceptor):  # type: ignore[misc]
             """nidaqmx sets none, so a pulled cable would hold a call for ever."""
@@ -119,8 +121,9 @@ class NiSampler:
     def _explained(self) -> Iterator[None]:
         try:
             yield
+        except ImportError:
+            raise SamplingError("a server needs NI's gRPC support: pip install 'nidaqmx[grpc]'") from None
         except self._nidaqmx.errors.Error as error:
-            # NI's messages run to many lines; the first says what happened.
-            first_line = str(error).strip().partition("\n")[0]
-            code = f" (error {error.error_code})" if isinstance(error, self._nidaqmx.DaqError) else ""
-            raise SamplingError(f"NI-DAQmx: {first_line}{code}") from None
+            # NI's messages run to several paragraphs, and end with the status code.
+            said = " ".join(re.sub(r"Task Name: .*|StatusCode\.\w+:", "", str(error)).split())
+            raise SamplingError(f"{self._place}: {textwrap.shorten(said, 500, placeholder=' …')}") from None

@@ -12,9 +12,9 @@ from gateway.errors import Failure
 from gateway.inputs import Probed
 from gateway.inputs.daq.back_ends import open_sampler
 from gateway.inputs.daq.measurement import Measurement
-from gateway.inputs.daq.sampler import Overrun, SamplingError
+from gateway.inputs.daq.sampler import BLOCK_S, Overrun, SamplingError
 from gateway.quality import Quality
-from gateway.signal.orders import WINDOW_S
+from gateway.signal.orders import hidden_orders
 
 _BLOCKS = 5
 
@@ -22,20 +22,21 @@ _BLOCKS = 5
 def probe_daq(device: DaqDevice) -> list[Probed]:
     """Raises `Failure` where the device cannot be read."""
     try:
-        with contextlib.closing(open_sampler(device, WINDOW_S, SystemClock())) as sampler:
+        with contextlib.closing(open_sampler(device, SystemClock(), "probe")) as sampler:
             acquisition = sampler.acquisition
-            samples = np.hstack([sampler.read().copy() for _ in range(_BLOCKS)])
+            blocks = [sampler.read().copy() for _ in range(_BLOCKS)]
     except Overrun as error:
         raise Failure(f"samples were lost ({error}); lower sample_rate_hz") from None
     except SamplingError as error:
         raise Failure(str(error)) from None
-    measured = Measurement(acquisition, device.temperatures, _BLOCKS * WINDOW_S).add(samples)
+    measurement = Measurement(acquisition, device.temperatures, _BLOCKS * BLOCK_S)
+    *_, measured = map(measurement.add, blocks)
     assert measured, "a second holds several windows"
 
     raw = dict.fromkeys(measured.readings, "")
     hints = dict(raw)
     unit = " V" if device.currents and device.currents.amperes_per_volt else ""
-    for phase, wave in zip("abc", samples[: len(acquisition.to_primary)], strict=False):
+    for phase, wave in zip("abc", np.hstack(blocks)[: len(acquisition.to_primary)], strict=False):
         point = f"current_{phase}"
         raw[point] = f"{wave.std():.4g}{unit} RMS, {wave.min():.4g} to {wave.max():.4g}"
         if measured.readings[point].quality == Quality.UNCERTAIN:
@@ -50,4 +51,7 @@ def probe_daq(device: DaqDevice) -> list[Probed]:
         hertz = measured.harmonics.frequency_hz
         if hertz and abs(hertz - acquisition.nominal_hz) > 2:
             hints["frequency"] = f"Not {acquisition.nominal_hz:g} Hz: check frequency_hz and the sample clock."
+        elif device.daq in ("nidaqmx", "iio"):
+            # The rate that the device took, which `check` cannot know.
+            hints["frequency"] = hidden_orders(acquisition.rate_hz, acquisition.nominal_hz) or ""
     return [Probed(point, raw[point], reading, hints[point]) for point, reading in measured.readings.items()]

@@ -7,23 +7,18 @@ import math
 import numpy as np
 
 from gateway.config.daq import DaqDevice
-from gateway.config.schema import Refusal
-from gateway.errors import BadInput
-from gateway.inputs.daq.sampler import Acquisition, Block, Pacer, SamplingError
+from gateway.inputs.daq.sampler import BLOCK_S, Acquisition, Block, Pacer
 
 
 class RecordedSampler:
-    def __init__(self, device: DaqDevice, block_s: float) -> None:
-        try:
-            loop = device.loop()
-        except (BadInput, Refusal) as error:
-            raise SamplingError(str(error).splitlines()[0]) from None
+    def __init__(self, device: DaqDevice) -> None:
+        loop = device.loop
         # A recording's stated limits are often just its own extremes, so they say nothing of clipping.
         rails = ((-math.inf, math.inf),) * len(loop.samples)
         to_primary = tuple(factor or 1.0 for factor in loop.to_primary)
         self.acquisition = Acquisition(loop.rate_hz, loop.nominal_hz, to_primary, rails)
         self._samples = loop.samples
-        self._next = np.arange(math.ceil(block_s * loop.rate_hz))
+        self._next = np.arange(math.ceil(BLOCK_S * loop.rate_hz))
         self._pacer = Pacer(len(self._next) / loop.rate_hz)
 
     def read(self) -> Block:
@@ -33,4 +28,4 @@ class RecordedSampler:
         return self._samples.take(rows, axis=1)
 
     def close(self) -> None:
-        """The file was closed once it was read."""
+        """The recording was read with the site file."""

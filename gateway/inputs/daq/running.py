@@ -7,18 +7,17 @@ import contextlib
 import threading
 import time
 from concurrent.futures import Future
+from dataclasses import replace
 
 from gateway.backoff import Backoff
 from gateway.clock import Clock
 from gateway.config.daq import DaqDevice
 from gateway.inputs.daq.back_ends import open_sampler
-from gateway.inputs.daq.measurement import Measurement
-from gateway.inputs.daq.sampler import TIMEOUT_S, Overrun, Sampler, SamplingError
+from gateway.inputs.daq.measurement import Measured, Measurement
+from gateway.inputs.daq.sampler import BLOCK_S, TIMEOUT_S, Overrun, Sampler, SamplingError
 from gateway.readings import Board
-from gateway.signal.orders import WINDOW_S
 from gateway.snapshot import Health
 
-_SHORTEST_BLOCK_S = 0.005
 _LONGEST_SPAN_S = 60.0
 _OVERRUNS_TO_FAIL = 3
 """In a row, with no result between them. One alone costs a moment's samples, and is only counted."""
@@ -30,9 +29,9 @@ _RELEASE_S = 0.4
 class DaqInput:
     def __init__(self, name: str, device: DaqDevice, board: Board, clock: Clock, period_s: float) -> None:
         self._name, self._device, self._board, self._clock = name, device, board, clock
-        real_period_s = period_s / clock.speed
-        self._span_s = min(real_period_s, _LONGEST_SPAN_S)
-        self._block_s = min(WINDOW_S, max(0.8 * real_period_s, _SHORTEST_BLOCK_S))
+        self._span_s = min(period_s / clock.speed, _LONGEST_SPAN_S)
+        self._interval_s = BLOCK_S * clock.speed if BLOCK_S * clock.speed > period_s else 0.0
+        """Samples come in real time. Where ticks come faster than blocks, the wait for one does not make it stale."""
         self._overruns = 0
         self._waiting_since: float | None = None
         """When the thread last went into the device's library, while it is there."""
@@ -59,7 +58,7 @@ class DaqInput:
             while not stop.is_set():
                 try:
                     self._waiting_since = time.monotonic()
-                    with contextlib.closing(open_sampler(self._device, self._block_s, self._clock)) as sampler:
+                    with contextlib.closing(open_sampler(self._device, self._clock)) as sampler:
                         self._sample(sampler, stop, backoff)
                 except SamplingError as error:
                     self._waiting_since = None
@@ -78,9 +77,7 @@ class DaqInput:
                 while not stop.is_set():
                     self._waiting_since = time.monotonic()
                     if measured := measurement.add(sampler.read()):
-                        self._board.post(self._name, measured.readings, measured.spectrum)
-                        detail = f"overruns: {self._overruns}" if self._overruns else ""
-                        self._board.report(self._name, Health(True, detail))
+                        self._post(measured)
                         backoff.reset()
                         in_a_row = 0
             except Overrun as overrun:
@@ -88,3 +85,10 @@ class DaqInput:
                 in_a_row += 1
                 if in_a_row >= _OVERRUNS_TO_FAIL:
                     raise SamplingError(f"samples keep being lost ({overrun}); lower sample_rate_hz") from None
+
+    def _post(self, measured: Measured) -> None:
+        readings = measured.readings
+        if self._interval_s:
+            readings = {point: replace(reading, interval_s=self._interval_s) for point, reading in readings.items()}
+        self._board.post(self._name, readings, measured.spectrum)
+        self._board.report(self._name, Health(True, f"overruns: {self._overruns}" if self._overruns else ""))

@@ -9,9 +9,12 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from gateway.signal.orders import WINDOW_S
+
 Block = NDArray[np.float64]
 """(channels, samples): the currents, then the temperatures. In volts, or as recorded."""
 
+BLOCK_S = WINDOW_S
 TIMEOUT_S = 2.0
 """How long a device may keep a block, or any answer, waiting."""
 BUFFER_S = 2.0
@@ -43,7 +46,7 @@ class Sampler(Protocol):
     def acquisition(self) -> Acquisition: ...
 
     def read(self) -> Block:
-        """Wait for the next block, which follows on from the last. It is valid until the next call."""
+        """Wait for the next BLOCK_S of samples, which follow on from the last. They are valid until the next call."""
 
     def close(self) -> None:
         """Release the device, whatever state it is in."""
