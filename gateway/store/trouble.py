@@ -16,7 +16,7 @@ class Trouble:
     def __init__(self, announce: Callable[[Event], None], wall: Callable[[], float]) -> None:
         self._announce = announce
         self._wall = wall
-        self._failing: dict[str, str] = {}
+        self._failing: dict[Path, str] = {}
         self._aside: dict[Path, str] = {}
 
     def health(self) -> Health:
@@ -37,12 +37,12 @@ class Trouble:
                 self._aside[aside] = f"{path.name} was damaged ({explain(error)[:100]}), and is kept as {aside.name}"
                 self.say(path.name, "damaged", self._aside[aside])
                 return
-        if path.name not in self._failing:
-            self._failing[path.name] = f"{path} cannot be written ({explain(error)})"
-            self.say(path.name, "down", f"{self._failing[path.name]}; carrying on in memory")
+        if path not in self._failing:
+            self._failing[path] = f"{path} cannot be written ({explain(error)})"
+            self.say(path.name, "down", f"{self._failing[path]}; carrying on in memory")
 
     def written(self, path: Path) -> None:
-        if self._failing.pop(path.name, None):
+        if self._failing.pop(path, None):
             self.say(path.name, "up", f"{path} is written again", "info")
         # Moving a damaged file away is how an operator acknowledges it.
         for aside in self._aside.copy():

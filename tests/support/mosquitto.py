@@ -104,6 +104,12 @@ class Mosquitto:
             self._process.wait()
             self._process = None
 
+    def kill(self):
+        """It saves nothing, and reads no more from its sockets."""
+        self._process.kill()
+        self._process.wait()
+        self._process = None
+
     def freeze(self):
         """Its sockets stay open, and the kernel still accepts connections for it."""
         self._process.send_signal(signal.SIGSTOP)
@@ -114,6 +120,11 @@ class Mosquitto:
     def subscribe(self, *options):
         self._subscribers.append(Subscriber(self.port, *options))
         return self._subscribers[-1]
+
+    def retained(self, topic):
+        """What a new subscriber is given at once."""
+        command = [program("mosquitto_sub"), "-h", "127.0.0.1", "-p", str(self.port), "-t", topic, "-C", "1"]
+        return subprocess.run([*command, "--retained-only", "-W", "20"], capture_output=True, text=True).stdout.strip()
 
     def close(self):
         for subscriber in self._subscribers:

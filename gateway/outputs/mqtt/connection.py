@@ -6,6 +6,7 @@ import asyncio
 import contextlib
 import hashlib
 import socket
+import ssl
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -18,9 +19,11 @@ from gateway.config.mqtt import MqttSection, MqttTls
 _Parameters = ParamSpec("_Parameters")
 _Result = TypeVar("_Result")
 
+_TURNED_AWAY = "it closed the connection; check the port, and whether it wants TLS or a client certificate"
+
 
 class DetachedExecutor(ThreadPoolExecutor):
-    """aiomqtt connects in the loop's executor. Nothing waits for these threads, so a silent broker cannot delay a stop."""
+    """aiomqtt connects in the loop's executor. Nothing waits for these threads, so no broker can delay a stop."""
 
     def submit(
         self, fn: Callable[_Parameters, _Result], /, *args: _Parameters.args, **kwargs: _Parameters.kwargs
@@ -85,7 +88,10 @@ class Connection(aiomqtt.Client):
         self._loop.call_soon_threadsafe(self._client._sock_close)
 
     def _client_connect(self) -> None:
-        super()._client_connect()
+        try:
+            super()._client_connect()
+        except (ConnectionResetError, ssl.SSLEOFError):
+            raise OSError(_TURNED_AWAY) from None
         if self._is_hung_up:
             self.hang_up()
 
@@ -101,7 +107,6 @@ class Connection(aiomqtt.Client):
     def _on_disconnect(self, client: Any, userdata: Any, flags: Any, reason_code: Any, properties: Any = None) -> None:
         if not self._connected.done():
             # aiomqtt would wait for its time-out, and then name that as the cause.
-            cause = "it closed the connection; check the port, and whether it wants TLS or a client certificate"
-            self._connected.set_exception(aiomqtt.MqttError(cause))
+            self._connected.set_exception(aiomqtt.MqttError(_TURNED_AWAY))
         elif not self._connected.cancelled():
             super()._on_disconnect(client, userdata, flags, reason_code, properties)

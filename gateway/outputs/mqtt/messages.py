@@ -57,7 +57,8 @@ class StateWriter:
         values = ",".join(f'"{name}":' for name in COLUMN)
         uncertain = _quality(bytes([Quality.UNCERTAIN]) * len(COLUMN))
         contacts = _contacts(self._coils[0], bytes(max(coil for _, coil in self._coils[0]) + 1))
-        return f'{uncertain}/state {{"time":"20","seq":,"values":{{{values}}},"quality":{{}},"contacts":{contacts},"status":[]}}'
+        state = f'{{"time":"20","seq":,"values":{{{values}}},"quality":{{}},"contacts":{contacts},"status":[]}}'
+        return f"{uncertain}/state {state}"
 
 
 def event_message(event: Event, seq: int) -> str:
