@@ -1,0 +1,192 @@
+"""The site's devices, in a thread of their own: each driver fails alone, and none can delay the tick."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import functools
+import threading
+import time
+from collections import defaultdict
+from collections.abc import Awaitable, Callable, Mapping
+
+from gateway.backoff import Backoff
+from gateway.clock import Clock
+from gateway.config.daq import DaqDevice
+from gateway.config.gpio_device import GpioDevice
+from gateway.config.modbus_device import DEFAULT_WATCHDOG_S, ModbusDevice
+from gateway.fieldbus.line import Line, Unit
+from gateway.hosting.thread import describe
+from gateway.inputs.modbus import ModbusInput
+from gateway.inputs.modbus.reader import Plan
+from gateway.protection.drivers import Driver
+from gateway.protection.drivers.gpio import GpioDriver
+from gateway.protection.drivers.modbus import ModbusOutputs
+from gateway.readings import Board, Source
+from gateway.snapshot import Health
+
+Levels = Mapping[Source, bool | float]
+
+_HUNG_AFTER_PERIODS, _HUNG_AFTER_S = 3, 3.0
+"""The tick has hung when it has driven nothing for both of these."""
+_SETTLE_S, _STOP_S = 0.8, 1.0
+_STEADY_AFTER_S = 60.0
+
+
+class Field:
+    def __init__(
+        self, devices: Mapping[str, ModbusDevice | DaqDevice | GpioDevice], board: Board, clock: Clock, period_s: float
+    ) -> None:
+        self._devices, self._board, self._clock, self._period_s = devices, board, clock, period_s
+        self._hung_after_s = max(_HUNG_AFTER_PERIODS * period_s / clock.speed, _HUNG_AFTER_S)
+        self._safe: Levels = {}
+        self._lines: dict[str, Line] = {}
+        self._plans: dict[tuple[int, frozenset[str]], Plan] = {}
+        self._jobs: dict[tuple[str, str], Callable[[], Awaitable[None]]] = {}
+        """By device, and by part: its inputs or its outputs."""
+        self._drivers: dict[str, Driver] = {}
+        self._troubles: defaultdict[str, dict[str, str]] = defaultdict(dict)
+        self._loop: asyncio.AbstractEventLoop | None = None
+        self._thread = threading.Thread(target=self._run, name="field", daemon=True)
+        self._levels: Levels = {}
+        self._levels_wait = False
+        self._driven_at = 0.0
+        self._ticking, self._stopping = asyncio.Event(), asyncio.Event()
+
+    def set_safe_levels(self, levels: Levels) -> None:
+        """Before `start`: every output that will be driven, and what it must show when the gateway is dead."""
+        self._safe = dict(levels)
+
+    def start(self) -> None:
+        safe, wanted = _by_device(self._safe), _by_device(self._board.slots)
+        for name, device in self._devices.items():
+            if name in safe or name in wanted:
+                self._add(name, device, frozenset(wanted.get(name, ())), safe.get(name, {}))
+        self._driven_at = time.monotonic()
+        self._ticking.set()
+        self._loop = asyncio.new_event_loop()
+        self._thread.start()
+
+    def drive(self, levels: Levels) -> None:
+        """Never waits. It is also the heartbeat: when the calls stop, the modules' watchdogs are left to act."""
+        self._levels, self._driven_at = levels, time.monotonic()
+        if not self._levels_wait:
+            self._levels_wait = True
+            self._call(self._hand_out)
+
+    def failed_outputs(self) -> dict[Source, str]:
+        return {(name, point): why for name, driver in self._drivers.items() for point, why in driver.failed.items()}
+
+    def stop(self, levels: Levels) -> None:
+        """Write these last levels, and let go of the devices. It takes a second at most."""
+        if self._thread.is_alive():
+            self.drive(levels)
+            self._call(self._stopping.set)
+            self._thread.join(_STOP_S)
+
+    def _call(self, work: Callable[[], None]) -> None:
+        with contextlib.suppress(RuntimeError):
+            if self._loop:
+                self._loop.call_soon_threadsafe(work)
+
+    def _add(
+        self,
+        name: str,
+        device: ModbusDevice | DaqDevice | GpioDevice,
+        wanted: frozenset[str],
+        safe: Mapping[str, bool | float],
+    ) -> None:
+        of_inputs, of_outputs = (functools.partial(self._report, name, part) for part in ("inputs", "outputs"))
+        if isinstance(device, DaqDevice):
+            from gateway.inputs.daq import DaqInput
+
+            self._jobs[name, "inputs"] = DaqInput(name, device, self._board, self._clock, self._period_s).run
+        elif isinstance(device, GpioDevice):
+            post = functools.partial(self._board.post, name)
+            self._drivers[name] = GpioDriver(device, wanted, self._period_s / self._clock.speed, post, of_outputs)
+        else:
+            if device.line not in self._lines:
+                self._lines[device.line] = Line(is_tcp=device.tcp is not None)
+            unit = Unit(device, self._lines[device.line])
+            # Any request may feed a watchdog, so even the module's inputs are read only while the tick runs.
+            may_ask = self._ticking.wait if safe and device.profile.watchdog else None
+            if wanted:
+                if (use := (id(device.profile), wanted)) not in self._plans:
+                    self._plans[use] = Plan(device.profile, wanted)
+                self._jobs[name, "inputs"] = ModbusInput(
+                    name, unit, self._plans[use], self._board, self._clock, self._period_s, of_inputs, may_ask
+                ).run
+            if safe:
+                self._drivers[name] = ModbusOutputs(unit, safe, self._clock, of_outputs, may_ask)
+        if name in self._drivers:
+            self._jobs[name, "outputs"] = self._drivers[name].run
+
+    def _report(self, name: str, part: str, trouble: str) -> None:
+        troubles = self._troubles[name]
+        troubles[part] = trouble
+        first = next(filter(None, troubles.values()), "")
+        self._board.report(name, Health(not first, first))
+
+    def _hand_out(self) -> None:
+        self._levels_wait = False
+        self._ticking.set()
+        levels = _by_device(self._levels)
+        for name, driver in self._drivers.items():
+            driver.drive(levels.get(name, {}))
+
+    def _run(self) -> None:
+        assert self._loop
+        with contextlib.closing(self._loop):
+            self._loop.run_until_complete(self._until_stopped())
+
+    async def _until_stopped(self) -> None:
+        tasks = {job: asyncio.create_task(self._supervise(*job)) for job in self._jobs}
+        watcher = asyncio.create_task(self._watch_the_tick())
+        await self._stopping.wait()
+        for (name, _), task in tasks.items():
+            # A poll is left to finish, since its reply would collide with the last writes.
+            if isinstance(self._devices[name], DaqDevice):
+                task.cancel()
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(_SETTLE_S):
+                await asyncio.gather(*(driver.settle() for driver in self._drivers.values()))
+        for task in (watcher, *tasks.values()):
+            if not task.cancelling():
+                task.cancel()
+        await asyncio.wait([watcher, *tasks.values()])
+        for line in self._lines.values():
+            line.close()
+
+    async def _supervise(self, name: str, part: str) -> None:
+        backoff = Backoff()
+        while not self._stopping.is_set():
+            began = time.monotonic()
+            try:
+                await self._jobs[name, part]()
+            except Exception as error:
+                self._report(name, part, describe(error))
+                if part == "outputs":
+                    self._drivers[name].failed = {point: describe(error) for at, point in self._safe if at == name}
+            if time.monotonic() - began > _STEADY_AFTER_S:
+                backoff.reset()
+            await asyncio.sleep(backoff.next_wait())
+
+    async def _watch_the_tick(self) -> None:
+        """Stop feeding the watchdogs when the tick hangs, and later stand in for those that devices do not have."""
+        while True:
+            await asyncio.sleep(_HUNG_AFTER_S / 6)
+            hung_s = time.monotonic() - self._driven_at - self._hung_after_s
+            if hung_s > 0:
+                self._ticking.clear()
+            if hung_s > DEFAULT_WATCHDOG_S:
+                for name, levels in _by_device(self._safe).items():
+                    device = self._devices[name]
+                    if not (isinstance(device, ModbusDevice) and device.profile.watchdog):
+                        self._drivers[name].drive(levels)
+
+
+def _by_device(by_source: Levels) -> dict[str, dict[str, bool | float]]:
+    grouped: dict[str, dict[str, bool | float]] = {}
+    for (name, point), value in by_source.items():
+        grouped.setdefault(name, {})[point] = value
+    return grouped

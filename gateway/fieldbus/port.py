@@ -1,0 +1,172 @@
+"""A serial port or a TCP connection, as a stream of bytes that never blocks the event loop."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import errno
+import os
+import socket
+import termios
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import Any, TypeVar
+
+import serial
+
+from gateway.config.modbus_device import ModbusDevice
+from gateway.config.network import Address
+from gateway.fieldbus.errors import LinkDown
+
+_OPEN_S = 3.0
+_KEPT_BYTES = 4096
+
+_CAUSES = {
+    errno.ENOENT: "there is no such port; check that the adapter is plugged in",
+    errno.EACCES: "permission denied; add the service's user to the group that owns it",
+    errno.EAGAIN: "another program has it, perhaps the running service",
+    errno.EBUSY: "another program has it",
+    errno.ECONNREFUSED: "the connection is refused; check the port number, and that Modbus is enabled",
+    errno.EHOSTUNREACH: "the host cannot be reached; check its address, power and cable",
+    errno.ENETUNREACH: "this computer has no route to that network",
+}
+
+Result = TypeVar("Result")
+
+
+class Port:
+    def __init__(self, handle: socket.socket | serial.Serial, name: str) -> None:
+        self._handle, self._descriptor, self._name = handle, handle.fileno(), name
+        self._loop = asyncio.get_running_loop()
+        self._waiter: asyncio.Future[None] | None = None
+        self.heard = bytearray()
+        """What has arrived. The reader takes out what it has used."""
+        self.opened_at = self._loop.time()
+        self.heard_at = 0.0
+        self.is_open = True
+        self._loop.add_reader(self._descriptor, self._hear)
+
+    def send(self, frame: bytes) -> None:
+        with contextlib.suppress(OSError):
+            if self.is_open and os.write(self._descriptor, frame) == len(frame):
+                return
+        self.close()
+        raise self._lost()
+
+    async def more(self, deadline: float) -> bool:
+        """Wait for further bytes. False if the deadline comes first."""
+        before = self.heard_at
+        if self.is_open and self._loop.time() < deadline:
+            self._waiter = self._loop.create_future()
+            timer = self._loop.call_at(deadline, self._wake)
+            try:
+                await self._waiter
+            finally:
+                timer.cancel()
+        if self.heard_at == before and not self.is_open:
+            raise self._lost()
+        return self.heard_at != before
+
+    def close(self) -> None:
+        if not self.is_open:
+            return
+        self.is_open = False
+        self._loop.remove_reader(self._descriptor)
+        if isinstance(self._handle, serial.Serial):
+            # Closing a port waits for its unsent bytes, up to half a minute if the adapter has hung.
+            with contextlib.suppress(termios.error):
+                termios.tcflush(self._descriptor, termios.TCOFLUSH)
+        with contextlib.suppress(OSError):
+            self._handle.close()
+        self._wake()
+
+    def _lost(self) -> LinkDown:
+        is_serial = isinstance(self._handle, serial.Serial)
+        return LinkDown(f"{self._name} {'was unplugged' if is_serial else 'closed the connection'}")
+
+    def _hear(self) -> None:
+        try:
+            data = os.read(self._descriptor, _KEPT_BYTES)
+        except BlockingIOError:
+            return
+        except OSError:
+            data = b""
+        if not data:
+            self.close()
+            return
+        self.heard += data
+        del self.heard[:-_KEPT_BYTES]
+        self.heard_at = self._loop.time()
+        self._wake()
+
+    def _wake(self) -> None:
+        if self._waiter and not self._waiter.done():
+            self._waiter.set_result(None)
+
+
+async def open_port(device: ModbusDevice) -> Port:
+    address = device.tcp or device.rtu_over_tcp
+    name = str(address or device.serial)
+    try:
+        async with asyncio.timeout(max(_OPEN_S, device.timeout_s)):
+            return Port(await _connect(address) if address else await _aside(lambda: _open_serial(device)), name)
+    except (OSError, ValueError, termios.error) as error:
+        raise LinkDown(f"cannot {'connect to' if address else 'open'} {name}: {_cause(error)}") from None
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, TimeoutError):
+        return "it does not answer; check its address, power and cable"
+    if isinstance(error, socket.gaierror | UnicodeError):
+        return "the name is not known; check it, or give the IP address"
+    if cause := _CAUSES.get(getattr(error, "errno", None) or 0):
+        return cause
+    if isinstance(error, serial.SerialException | ValueError | termios.error):
+        return f"it is no serial port, or does not take these settings ({error})"
+    return str(error)
+
+
+def _open_serial(device: ModbusDevice) -> serial.Serial:
+    parity = device.parity[0].upper()
+    return serial.Serial(str(device.serial), device.baud, parity=parity, stopbits=device.stop_bits, exclusive=True)
+
+
+async def _connect(address: Address) -> socket.socket:
+    def look_up(flags: int = 0) -> list[Any]:
+        return socket.getaddrinfo(address.host, address.port, type=socket.SOCK_STREAM, flags=flags)
+
+    try:
+        candidates = look_up(socket.AI_NUMERICHOST)
+    except socket.gaierror:
+        candidates = await _aside(look_up)
+    for family, kind, _, _, target in candidates[:-1]:
+        with contextlib.suppress(OSError):
+            return await asyncio.wait_for(_connect_to(socket.socket(family, kind), target), _OPEN_S / len(candidates))
+    family, kind, _, _, target = candidates[-1]
+    return await _connect_to(socket.socket(family, kind), target)
+
+
+async def _connect_to(connection: socket.socket, target: Any) -> socket.socket:
+    with contextlib.ExitStack() as on_failure:
+        on_failure.enter_context(connection)
+        connection.setblocking(False)
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        await asyncio.get_running_loop().sock_connect(connection, target)
+        on_failure.pop_all()
+    return connection
+
+
+async def _aside(work: Callable[[], Result]) -> Result:
+    """In a thread that, unlike those of asyncio's own pool, cannot hold up the exit of the process."""
+    outcome = Future[Result]()
+    outcome.set_running_or_notify_cancel()
+
+    def run() -> None:
+        try:
+            outcome.set_result(work())
+        except Exception as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=run, name="opening", daemon=True).start()
+    return await asyncio.wrap_future(outcome)

@@ -1,0 +1,44 @@
+"""From a point's raw number to a reading, as the profile and the site's wiring say."""
+
+from __future__ import annotations
+
+import math
+
+from gateway.config.device import PHASES
+from gateway.config.modbus_device import ModbusDevice
+from gateway.fieldbus.codec import Codec
+from gateway.inputs.scaling import bad, scale
+from gateway.readings import Reading
+
+CURRENTS = tuple(f"current_{phase}" for phase in PHASES)
+
+_STEP_K, _DRIFT_K_PER_S, _LONGEST_STEP_K = 1.0, 2 / 60, 5.0
+"""Gradual is a step of a kelvin, plus what oil can warm between two readings, but never more than the last figure."""
+
+
+class Channel:
+    def __init__(self, name: str, codec: Codec, device: ModbusDevice) -> None:
+        self._codec = codec
+        self._suspect = codec.point.suspect
+        self._scaling = device.scaling.get(name)
+        self._inverted = name in device.inverted
+        self._factor = device.ct_ratio if name in CURRENTS else 1.0
+        self._believed = (math.nan, 0.0)
+        """The last value, and its time, of a point with a suspect band. NaN if that value was not believed."""
+
+    def reading(self, raw: float, now: float) -> Reading:
+        if fault := self._codec.fault(raw):
+            return bad(fault)
+        value = self._codec.value(raw)
+        if self._suspect and not self._is_believable(value, self._suspect, now):
+            return bad(f"{value:.1f} is what this module reads with no sensor, and it did not get there gradually")
+        if self._scaling:
+            return scale(self._scaling, value)
+        return Reading(1.0 - value if self._inverted else value * self._factor)
+
+    def _is_believable(self, value: float, band: tuple[float, float], now: float) -> bool:
+        last, then = self._believed
+        gradual = abs(value - last) <= min(_STEP_K + _DRIFT_K_PER_S * (now - then), _LONGEST_STEP_K)
+        believable = gradual or not band[0] <= round(value, 6) <= band[1]
+        self._believed = (value if believable else math.nan, now)
+        return believable

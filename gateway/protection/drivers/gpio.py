@@ -1,0 +1,122 @@
+"""Relays and status inputs on Linux GPIO lines, through libgpiod 2."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import errno
+from collections.abc import Callable, Collection, Mapping
+from typing import Any
+
+from gateway.config.gpio_device import GpioDevice, GpioInput
+from gateway.errors import Failure
+from gateway.protection.drivers import PointLevels
+from gateway.readings import Reading
+
+_CONSUMER = "hotspot-gateway"
+_CAUSES = {
+    errno.ENOENT: "there is no such chip; `gpiodetect` lists them",
+    errno.EACCES: "permission denied; add the service's user to the group that owns the chip",
+    errno.EBUSY: "another program or a kernel driver has it; `gpioinfo` says which",
+}
+
+
+class GpioLines:
+    """Each line is requested when it is first used. So an output starts at its first level, with no blip."""
+
+    def __init__(self, device: GpioDevice) -> None:
+        try:
+            import gpiod
+        except ImportError:
+            raise Failure("GPIO needs the gpio extra: pip install 'hotspot-gateway[gpio]'") from None
+        self._gpiod, self._device = gpiod, device
+        self._requests: dict[str, Any] = {}
+
+    def read(self, name: str) -> bool:
+        return self._use(name, None)
+
+    def write(self, name: str, on: bool) -> bool:
+        """The level that the line then shows."""
+        return self._use(name, on)
+
+    def close(self) -> None:
+        for name in list(self._requests):
+            self._release(name)
+
+    def _use(self, name: str, on: bool | None) -> bool:
+        line, kinds = self._device.inputs.get(name) or self._device.outputs[name], self._gpiod.line
+        value = kinds.Value.ACTIVE if on else kinds.Value.INACTIVE
+        try:
+            if name not in self._requests:
+                settings = self._gpiod.LineSettings(active_low=line.active_low)
+                if isinstance(line, GpioInput):
+                    settings.direction = kinds.Direction.INPUT
+                    settings.bias = kinds.Bias[(line.bias or "as-is").upper().replace("-", "_")]
+                else:
+                    settings.direction, settings.output_value = kinds.Direction.OUTPUT, value
+                config: dict[Any, Any] = {line.line: settings}
+                self._requests[name] = self._gpiod.request_lines(str(self._device.gpio), config, consumer=_CONSUMER)
+            elif on is not None:
+                self._requests[name].set_value(line.line, value)
+            return bool(self._requests[name].get_value(line.line) == kinds.Value.ACTIVE)
+        except (OSError, ValueError) as error:
+            self._release(name)
+            cause = _CAUSES.get(getattr(error, "errno", 0), str(error))
+            raise Failure(f"line {line.line} of {self._device.gpio}: {cause}") from None
+
+    def _release(self, name: str) -> None:
+        if (request := self._requests.pop(name, None)) is not None:
+            with contextlib.suppress(OSError):
+                request.release()
+
+
+class GpioDriver:
+    def __init__(
+        self,
+        device: GpioDevice,
+        inputs: Collection[str],
+        interval_s: float,
+        post: Callable[[Mapping[str, Reading]], None],
+        report: Callable[[str], None],
+    ) -> None:
+        self._device, self._inputs, self._interval_s = device, inputs, interval_s
+        self._post, self._report = post, report
+        self._levels: dict[str, bool | float] = {}
+        self._woken, self._settled = asyncio.Event(), asyncio.Event()
+        self.failed: Mapping[str, str] = {}
+
+    def drive(self, levels: PointLevels) -> None:
+        self._levels.update(levels)
+        self._woken.set()
+
+    async def settle(self) -> None:
+        self._settled.clear()
+        self._woken.set()
+        await self._settled.wait()
+
+    async def run(self) -> None:
+        with contextlib.closing(GpioLines(self._device)) as lines:
+            while True:
+                self._woken.clear()
+                self._round(lines)
+                self._settled.set()
+                with contextlib.suppress(TimeoutError):
+                    async with asyncio.timeout(self._interval_s):
+                        await self._woken.wait()
+
+    def _round(self, lines: GpioLines) -> None:
+        failed, readings, trouble = {}, {}, ""
+        for name, level in self._levels.items():
+            try:
+                if lines.write(name, bool(level)) != level:
+                    failed[name] = f"it reads back {'off' if level else 'on'}, not as written"
+            except Failure as error:
+                failed[name] = trouble = str(error)
+        for name in self._inputs:
+            try:
+                readings[name] = Reading(float(lines.read(name)))
+            except Failure as error:
+                trouble = str(error)
+        self.failed = failed
+        self._post(readings)
+        self._report(trouble)

@@ -1,0 +1,74 @@
+"""Sets up a relay module's own watchdog, and clears it after it has acted."""
+
+from __future__ import annotations
+
+from collections.abc import Awaitable, Callable
+
+from gateway.config.device import Watchdog
+from gateway.config.device_registers import Point
+from gateway.config.modbus_device import ModbusDevice
+from gateway.fieldbus.blocks import merge
+from gateway.fieldbus.errors import BusError
+from gateway.fieldbus.requests import Request, read, write_coil, write_registers
+from gateway.protection.drivers import PointLevels
+
+Ask = Callable[[Request], Awaitable[bytes]]
+
+
+class NotKept(BusError):
+    """The module acknowledged a setting, and does not show it."""
+
+
+class ModuleWatchdog:
+    def __init__(self, watchdog: Watchdog, device: ModbusDevice, safe: PointLevels) -> None:
+        self._watchdog = watchdog
+        self._timeout = round(device.watchdog_timeout_s / watchdog.timeout_step_s).to_bytes(2)
+        points = device.profile.points
+        self._levels = {
+            coil: bool(level)
+            for name, level in safe.items()
+            for coil in (points[name].safe_coil, points[name].power_on_coil)
+            if coil is not None
+        }
+        kept = [
+            Point(coil=coil) for p in points.values() for coil in (p.safe_coil, p.power_on_coil) if coil is not None
+        ]
+        self._blocks = merge({coil: Point(coil=coil) for coil in self._levels}, device.profile, kept)
+        self._unsaved = False
+
+    async def clear(self, ask: Ask) -> bool:
+        """Whether it had acted. Until it is cleared, some modules ignore every write."""
+        coil = self._watchdog.expired_coil
+        if coil is None or not await _is_on(ask, coil):
+            return False
+        await ask(write_coil(coil, True))
+        return True
+
+    async def arm(self, ask: Ask) -> None:
+        """Write only what differs, since these settings live in flash memory. The levels go before the timer."""
+        for block in self._blocks:
+            for coil, level in block.raws(await ask(block.request)).items():
+                if level != self._levels[coil]:
+                    self._unsaved = True
+                    await _set(ask, coil, self._levels[coil])
+        for coil in self._watchdog.save_coils if self._unsaved else ():
+            await ask(write_coil(coil, True))
+        self._unsaved = False
+        timeout = read("holding", self._watchdog.timeout_holding, 1)
+        if await ask(timeout) != self._timeout:
+            await ask(write_registers(timeout.address, self._timeout))
+            if await ask(timeout) != self._timeout:
+                raise NotKept(f"holding {timeout.address} does not keep its value")
+        for coil in self._watchdog.enable_coils:
+            if not await _is_on(ask, coil):
+                await _set(ask, coil, True)
+
+
+async def _is_on(ask: Ask, coil: int) -> bool:
+    return bool((await ask(read("coil", coil, 1)))[0] & 1)
+
+
+async def _set(ask: Ask, coil: int, on: bool) -> None:
+    await ask(write_coil(coil, on))
+    if await _is_on(ask, coil) != on:
+        raise NotKept(f"coil {coil} does not keep its value")

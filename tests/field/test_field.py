@@ -1,0 +1,24 @@
+import pytest
+
+from gateway.simulator.device import SimulatedDevice
+from gateway.simulator.waveform import GOUDA_SPECTRUM
+from tests.support.environment import wait_for
+from tests.support.field import LINKS, RunningField, reach, serve
+
+
+@pytest.mark.parametrize("link", LINKS)
+def test_a_meter_a_thermometer_and_relays_share_one_line(link, tmp_path):
+    meter, rtd, relays = map(SimulatedDevice, ("simulated-meter", "simulated-rtd", "simulated-relays"))
+    meter.set_currents([100, 200, 300], GOUDA_SPECTRUM)
+    rtd.set("ch2", -12.5)
+    with serve(link, {1: meter, 2: rtd, 3: relays}, tmp_path) as server:
+        devices = {name: reach(link, server, unit) for unit, name in enumerate(("meter", "rtd", "io"), 1)}
+        wanted = ["meter.current_b", "meter.fhl_b", "meter.fhl_str_b", "meter.thd_b", "rtd.ch2"]
+        safe = {"io.relay_1": True, "io.relay_2": False, "io.analog_1": 3.6}
+        levels = {"io.relay_1": False, "io.relay_2": True, "io.analog_1": 12.0}
+        with RunningField(devices, wanted, safe, levels) as running:
+            # The loss factors and THD are those of Gouda, Amer and Salem's Table 3.
+            assert [running.value(name) for name in wanted] == pytest.approx([200, 3.1294, 1.0247, 3.81, -12.5], 1e-3)
+            wait_for(lambda: relays.get("relay_2") and relays.get("analog_1") == 12)
+            wait_for(lambda: all(map(running.is_well, devices)) and not running.failed())
+        assert [relays.get(name) for name in ("relay_1", "relay_2", "analog_1")] == [True, False, pytest.approx(3.6)]
