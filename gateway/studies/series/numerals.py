@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Literal
 
 import polars as pl
 
 from gateway.studies.series.headings import known_unit
-
-DecimalMark = Literal[".", ","]
+from gateway.studies.series.options import DecimalMark
 
 _PARTS = r"^(?<sign>[-+(]?)(?<digits>[.,]?\d(?:[\d.,]*\d)?\.?)(?<exponent>[eE][-+]?\d+)?(?<after>[-)]?)(?<unit>\D*)$"
 _EITHER = r"^[1-9]\d{0,2}[.,]\d{3}$"

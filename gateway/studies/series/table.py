@@ -20,7 +20,8 @@ from gateway.errors import BadInput, Problem
 from gateway.studies.series.delimited import read_delimited
 from gateway.studies.series.grid import MAX_BYTES, too_large
 from gateway.studies.series.headings import Heading, fold_name, parse_heading
-from gateway.studies.series.numerals import DecimalMark, plain_numbers, read_numerals
+from gateway.studies.series.numerals import plain_numbers, read_numerals
+from gateway.studies.series.options import DecimalMark
 
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _EVIDENCE_ROWS = 2_000

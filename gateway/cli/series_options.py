@@ -1,0 +1,93 @@
+"""The options of every command that reads a series file.
+
+@click.command()
+@series_options
+def command(..., reading: SeriesOptions) -> None:
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+import typing
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from gateway.studies.series.names import NAMES
+from gateway.studies.series.options import DateOrder, SeriesOptions
+
+
+def _pairs(_context: click.Context, option: click.Parameter, texts: tuple[str, ...]) -> dict[str, str]:
+    from gateway.config.document import fold
+    from gateway.config.schema import suggest
+
+    pairs: dict[str, str] = {}
+    for text in texts:
+        written, _, value = (part.strip() for part in text.partition("="))
+        name = fold(written)
+        if not value:
+            raise click.BadParameter(f"write {text!r} as {option.metavar}.")
+        if name not in NAMES:
+            remedy = f"Our name comes first: {fold(value)}={written}." if fold(value) in NAMES else ""
+            raise click.BadParameter(f"there is no column name {written!r}. {remedy or suggest(name, NAMES, 'names')}")
+        if pairs.setdefault(name, value) != value:
+            raise click.BadParameter(f"{name} is given twice.")
+    return pairs
+
+
+def _number(_context: click.Context, _option: click.Parameter, value: float | None) -> float | None:
+    if value is not None and math.isnan(value):
+        raise click.BadParameter("it is not a number.")
+    return value
+
+
+def _choice(*words: str) -> click.ParamType[str]:
+    return click.Choice(words, case_sensitive=False)
+
+
+_OPTIONS = (
+    click.option("--column", multiple=True, metavar="NAME=HEADER", callback=_pairs, help="Read HEADER as NAME."),
+    click.option("--unit", multiple=True, metavar="NAME=UNIT", callback=_pairs, help="A column's unit, as in load=%."),
+    click.option(
+        "--ambient", type=click.FloatRange(-70, 70), metavar="C", callback=_number, help="In place of the column."
+    ),
+    click.option(
+        "--stamps",
+        type=_choice("end", "start"),
+        default="end",
+        help="Whether a row's inputs end or start at its time.  [default: end]",
+    ),
+    click.option("--timezone", metavar="ZONE", help="Of times with no offset: Europe/Oslo, UTC or +01:00."),
+    click.option("--dates", type=_choice(*typing.get_args(DateOrder)), help="For dates such as 01/02/2024."),
+    click.option("--decimal", type=_choice("point", "comma"), help="For numbers such as 1,234."),
+    click.option("--sheet", metavar="NAME", help="The sheet of a workbook."),
+    click.option(
+        "--max-gap",
+        type=click.FloatRange(0, min_open=True),
+        metavar="MINUTES",
+        callback=_number,
+        help="Bridge gaps up to this long, and restart after longer ones.  [default: 120, or six steps]",
+    ),
+)
+
+
+def series_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the options to a command, which gets them as `reading`."""
+
+    @functools.wraps(command)
+    def with_reading(**arguments: Any) -> None:
+        decimal, max_gap = arguments.pop("decimal"), arguments.pop("max_gap")
+        reading = SeriesOptions(
+            columns=arguments.pop("column"),
+            units=arguments.pop("unit"),
+            decimal=None if decimal is None else "." if decimal == "point" else ",",
+            max_gap_s=None if max_gap is None else max_gap * 60,
+            **{name: arguments.pop(name) for name in ("ambient", "stamps", "timezone", "dates", "sheet")},
+        )
+        command(reading=reading, **arguments)
+
+    for option in reversed(_OPTIONS):
+        with_reading = option(with_reading)
+    return with_reading

@@ -1,0 +1,115 @@
+"""The load of each phase in per unit, from whichever columns give it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gateway.studies.series.findings import counted
+from gateway.studies.series.lookup import listed
+from gateway.studies.series.names import by_phase
+from gateway.studies.series.quantities import Quantities, Values
+from gateway.studies.series.table import Column
+from gateway.thermal.transformer import Transformer
+
+IMPOSSIBLE_PU = 30.0
+
+_SOURCES = (by_phase("current"), by_phase("load"), ("current",), ("load",), ("power_mva",))
+_AMPERES = {"A": 1.0, "kA": 1e3}
+_MVA = {"MVA": 1.0, "kVA": 1e-3, "VA": 1e-6}
+_SENTINELS = (999, 999.9, 9999, 9999.9, 99999, 999999, 32767, 32768, 65535, 3276.7, 3276.8, 6553.5)
+_HIGHEST_RATED_PU = 2.0
+_NEVER_SUSTAINED_PU = 3.0
+_IDLE_PU = 0.03
+
+
+def read_load(source: Quantities, transformer: Transformer) -> dict[str, Values]:
+    """By column name: one array, or three. NaN where there is no reading."""
+    columns = _choose(source, transformer)
+    return {name: _per_unit(source, name, column, transformer) for name, column in columns.items()}
+
+
+def phase_columns(source: Quantities, names: tuple[str, ...], transformer: Transformer) -> dict[str, Column]:
+    """Those of the names that the file has: none, or one for each phase."""
+    found = {name: column for name in names if (column := source.column(name))}
+    if len(names) == 1 or len(found) in (0, transformer.phases):
+        return found
+    headers = ", ".join(f"'{column.header}'" for column in found.values())
+    first = next(iter(found.values())).header
+    remedy = f'--column "{names[0][:-2]}={first}"'
+    if transformer.phases == 1:
+        raise source.table.refusal(f"the unit has one phase, and the file {headers}", f"Choose one, as in {remedy}.")
+    lacking = " and ".join(name for name in names if name not in found)
+    cause = f"{headers} is not every phase of a three-phase unit: the file lacks {lacking}"
+    raise source.table.refusal(cause, f"Add the rest, or let one column stand for all three with {remedy}.")
+
+
+def _choose(source: Quantities, transformer: Transformer) -> dict[str, Column]:
+    named = [names for names in _SOURCES if set(names) & set(source.options.columns)]
+    if len(named) > 1:
+        cause = f"--column gives the load twice, as {named[0][0]} and as {named[1][0]}"
+        raise source.table.refusal(cause, "Give one of them.")
+    for names in named or _SOURCES:
+        if found := phase_columns(source, names, transformer):
+            return found
+    cause = "there is no load: no values under load, current, current_a to current_c, or power_mva"
+    raise source.table.refusal(cause, f"Name the column, as in --column current=HEADER. {listed(source.table)}")
+
+
+def _per_unit(source: Quantities, name: str, column: Column, transformer: Transformer) -> Values:
+    amperes = {unit: size / transformer.rated_current_a for unit, size in _AMPERES.items()}
+    power = {unit: size / transformer.rated_power_mva for unit, size in _MVA.items()}
+    relative = {"pu": 1.0, "%": 0.01}
+    scales = {"load": relative | amperes | power, "current": amperes | relative, "power": power | relative}
+    scale = scales[name.split("_")[0]]
+    raw, unit = source.read(name, column, tuple(scale))
+    load = raw * scale[unit]
+    odd = np.flatnonzero((load < 0) | (load > _NEVER_SUSTAINED_PU))
+    impossible = np.zeros(len(load), bool)
+    impossible[odd] = np.isin(np.abs(raw[odd]), _SENTINELS)
+    _refuse_wrong_scale(source, name, column, np.abs(load[~impossible & ~np.isnan(load)]), unit)
+    impossible |= np.abs(load) > IMPOSSIBLE_PU
+
+    reverse = (load < -_IDLE_PU) & ~impossible
+    if unit in _MVA or len(np.unique(raw[reverse])) > 2:
+        count = int(reverse.sum())
+        note = f"took {counted(count, 'negative value')} of '{column.header}' as flow in reverse, which heats alike"
+        source.findings.repaired("negative_loads", count, note)
+    else:
+        impossible |= reverse  # One or two negative values are a logger's marks.
+    load = np.abs(source.discard(load, impossible, column))
+    _warn_if_implausible(source, name, column, load, transformer)
+    return load
+
+
+def _refuse_wrong_scale(source: Quantities, name: str, column: Column, load: Values, unit: str) -> None:
+    running = load[load > _IDLE_PU]
+    if 10 * len(running) <= len(load):
+        return
+    typical = float(np.median(running))
+    if typical <= (IMPOSSIBLE_PU if name in source.options.units else _NEVER_SUSTAINED_PU):
+        return
+    cause = f"'{column.header}' is typically {typical:.3g} times the rating, which is implausible"
+    if unit == "pu":
+        remedy = f"If it is in percent, give --unit {name}=%; in amperes, --unit {name}=A; if it is right, =pu."
+    else:
+        rating = "rated_current_a" if unit in _AMPERES else "rated_power_mva"
+        remedy = f"Check the profile's {rating}, and give the unit with --unit; --unit {name}={unit} says it is right."
+    raise source.table.refusal(cause, remedy)
+
+
+def _warn_if_implausible(source: Quantities, name: str, column: Column, load: Values, transformer: Transformer) -> None:
+    if np.isnan(load).all():
+        return
+    peak = int(np.nanargmax(load))
+    if load[peak] > _HIGHEST_RATED_PU:
+        source.findings.warnings.append(
+            f"'{column.header}' reaches {load[peak]:.3g} pu at line {source.timeline.line(peak)}, which is "
+            "implausible for the rating and beyond what the loading guides cover. Check the value and its unit."
+        )
+    elif 0 < load[peak] < _IDLE_PU:
+        suspect = "secondary amperes, or kA" if name.startswith("current") else "in another unit"
+        source.findings.warnings.append(
+            f"'{column.header}' never passes {load[peak]:.2g} pu, which is implausible for a rating of "
+            f"{transformer.rated_current_a:,.0f} A and {transformer.rated_power_mva:g} MVA. It may be {suspect}: "
+            "convert it, or give --unit."
+        )

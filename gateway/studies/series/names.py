@@ -1,0 +1,41 @@
+"""The columns that a series file may have."""
+
+from __future__ import annotations
+
+PHASES = ("a", "b", "c")
+MEASURED = ("top_oil", "bottom_oil", "hot_spot")
+
+
+def by_phase(name: str) -> tuple[str, ...]:
+    return tuple(f"{name}_{phase}" for phase in PHASES)
+
+
+def _temperature(*names: str) -> tuple[str, ...]:
+    return tuple(name + ending for name in names for ending in ("", "_temperature", "_temp"))
+
+
+SPELLINGS: dict[str, tuple[str, ...]] = {
+    "ambient": _temperature("ambient"),
+    "load": ("load", "load_pu", "load_percent", "load_pct"),
+    "current": ("current",),
+    "power_mva": ("power_mva", "powermva", "apparent_power"),
+    **{name: (name,) for stem in ("load", "fhl", "fhl_str") for name in by_phase(stem)},
+    **{f"current_{p}": (f"current_{p}", f"current{p}", f"phase_{p}_current") for p in PHASES},
+    "fhl": ("fhl",),
+    "fhl_str": ("fhl_str", "fhlstr"),
+    "cooling_stage": ("cooling_stage", "coolingstage"),
+    "energized": ("energized", "energised"),
+    "top_oil": _temperature("top_oil", "topoil"),
+    "bottom_oil": _temperature("bottom_oil", "bottomoil"),
+    # The gateway's own export has the probe's reading beside the computed one.
+    "hot_spot": ("hot_spot_measured", *_temperature("hot_spot", "hotspot")),
+}
+"""By our name, the folded headers that mean it, in order of preference."""
+
+TIME_NAMES = ("time", "date", "seconds", "minutes", "hours")
+TIME_SPELLINGS = (
+    *("time", "timestamp", "time_stamp", "datetime", "date_time", "date_and_time"),
+    *("time_utc", "timestamp_utc", "datetime_utc"),
+)
+NAMES = (*TIME_NAMES, *SPELLINGS)
+HEADERS = (*TIME_NAMES, *TIME_SPELLINGS, *(spelling for spellings in SPELLINGS.values() for spelling in spellings))

@@ -1,0 +1,25 @@
+"""What a user can say about a series file, where the file itself leaves doubt."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+DecimalMark = Literal[".", ","]
+DateOrder = Literal["day-first", "month-first", "year-first"]
+
+
+@dataclass(frozen=True)
+class SeriesOptions:
+    columns: Mapping[str, str] = field(default_factory=dict)
+    """The file's header for each of our names."""
+    units: Mapping[str, str] = field(default_factory=dict)
+    """By our name. They override the file's."""
+    ambient: float | None = None
+    stamps: Literal["end", "start"] = "end"
+    timezone: str | None = None
+    dates: DateOrder | None = None
+    decimal: DecimalMark | None = None
+    sheet: str | None = None
+    max_gap_s: float | None = None

@@ -1,0 +1,210 @@
+"""A history of load and ambient, from a file, ready for a model."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gateway.studies.series.findings import Findings, counted, duration
+from gateway.studies.series.gaps import Gap, bridge, find_stretches, hold, longest_bridge_s, report_gaps
+from gateway.studies.series.loading import phase_columns, read_load
+from gateway.studies.series.lookup import listed
+from gateway.studies.series.names import HEADERS, MEASURED, by_phase
+from gateway.studies.series.options import SeriesOptions
+from gateway.studies.series.quantities import Quantities, Values
+from gateway.studies.series.table import read_table
+from gateway.studies.series.timeline import TimeAxis, read_timeline
+from gateway.thermal.drive import Drive
+from gateway.thermal.harmonics import IDLE_LOAD_PU
+from gateway.thermal.transformer import Transformer
+
+_ENERGIZED = {
+    **dict.fromkeys(("true", "yes", "on", "closed", "energized", "energised", "y", "t"), 1),
+    **dict.fromkeys(("false", "no", "off", "open", "de-energized", "de-energised", "n", "f"), 0),
+}
+
+
+@dataclass(frozen=True)
+class Series:
+    path: Path
+    time: TimeAxis
+    drive: Drive
+    """Each row's holds over the interval that ends at its time. Load or ambient is NaN outside the stretches."""
+    stretches: list[slice]
+    """The rows between long gaps."""
+    measured: dict[str, Values]
+    """In °C, with NaN where there is no reading."""
+    gaps: list[Gap]
+    headers: dict[str, str]
+    """The file's header for each of our names."""
+    unused: list[str]
+    findings: Findings
+
+    @property
+    def seconds(self) -> Values:
+        return self.time.seconds
+
+    def __len__(self) -> int:
+        return len(self.time.seconds)
+
+
+def read_series(path: Path, transformer: Transformer, options: SeriesOptions | None = None) -> Series:
+    options, findings = options or SeriesOptions(), Findings()
+    expected = (*HEADERS, *options.columns.values())
+    table = read_table(path, expected=expected, sheet=options.sheet, decimal=options.decimal)
+    findings.notes += table.notes
+    timeline = read_timeline(table, options, findings)
+    source = Quantities(table, timeline, options, findings)
+    longest_s = longest_bridge_s(timeline) if options.max_gap_s is None else options.max_gap_s
+
+    load = [_bridged(source, name, values, longest_s) for name, values in read_load(source, transformer).items()]
+    ambient = _ambient(source, longest_s)
+    usable = ~np.isnan(sum(load, ambient))
+    fhl, fhl_str = (_factors(source, name, transformer, longest_s, usable) for name in ("fhl", "fhl_str"))
+    energized, stage = _energized(source, load), _stage(source, transformer)
+    measured = _measured(source)
+    if stray := sorted(set(options.units) - {*source.used, "time", timeline.axis.name}):
+        raise table.refusal(f"--unit is given for {stray[0]}, which is not read from this file", "Leave it out.")
+    if any(name.startswith("fhl") for name in source.used) and not any("fhl_str" in name for name in source.used):
+        findings.notes.append("there is no fhl_str, so other stray loss is taken as for a sine wave")
+
+    stretches = find_stretches(timeline.seconds, usable, longest_s)
+    if len(ambient) > 1 and not any(part.stop - part.start > 1 for part in stretches):
+        cause = f"no two rows within {duration(longest_s)} of each other have both load and ambient"
+        raise table.refusal(cause, "Check those columns, or bridge longer gaps with --max-gap.")
+    gaps = report_gaps(timeline, stretches, longest_s, findings)
+
+    acting: slice | NDArray[np.intp] = slice(None)
+    if options.stamps == "start":
+        acting = np.arange(len(ambient))
+        for part in stretches:
+            acting[part.start + 1 : part.stop] -= 1
+
+    def phases(columns: list[Values]) -> Values:
+        if len(columns) == 1:
+            return np.broadcast_to(columns[0][acting, None], (len(ambient), 3))
+        return np.stack(columns)[:, acting].T
+
+    drive = Drive(
+        phases(load),
+        phases(fhl),
+        phases(fhl_str),
+        ambient[acting],
+        energized[acting] > 0,
+        stage[acting].astype(np.intp),
+    )
+    headers = {timeline.axis.name: " + ".join(column.header for column in timeline.columns)}
+    headers |= {name: column.header for name, column in source.used.items()}
+    read = [*timeline.columns, *source.used.values()]
+    unused = [column.header for column in table.columns if column not in read and column.header]
+    return Series(path, timeline.axis, drive, stretches, measured, gaps, headers, unused, findings)
+
+
+def _constant(source: Quantities, value: float) -> Values:
+    return np.broadcast_to(np.float64(value), len(source.timeline.seconds))
+
+
+def _count_bridged(source: Quantities, name: str, before: Values, after: Values) -> Values:
+    if len(cells := np.flatnonzero(np.isnan(before) & ~np.isnan(after))):
+        line, header = source.timeline.line(int(cells[0])), source.used[name].header
+        note = f"bridged {counted(len(cells), 'missing value')} of '{header}', first at line {line}"
+        source.findings.repaired("bridged_cells", len(cells), note)
+    return after
+
+
+def _bridged(source: Quantities, name: str, values: Values, longest_s: float) -> Values:
+    if np.isnan(values).all():
+        column = source.used[name]
+        remedy = "Name another column with --column" + (", or give --ambient C." if name == "ambient" else ".")
+        raise source.table.refusal(f"'{column.header}' holds no number that {name} could be", remedy, 0)
+    return _count_bridged(source, name, values, bridge(source.timeline.seconds, values, longest_s))
+
+
+def _ambient(source: Quantities, longest_s: float) -> Values:
+    if source.options.ambient is not None:
+        return _constant(source, source.options.ambient)
+    if column := source.column("ambient"):
+        return _bridged(source, "ambient", source.temperature("ambient", column), longest_s)
+    remedy = (
+        f"Name its column with --column ambient=HEADER, or give a constant with --ambient C. {listed(source.table)}"
+    )
+    raise source.table.refusal("there is no ambient temperature", remedy)
+
+
+def _factors(
+    source: Quantities, stem: str, transformer: Transformer, longest_s: float, usable: NDArray[np.bool_]
+) -> list[Values]:
+    """A phase without a column of its own takes the common one."""
+    common = source.column(stem)
+    own = {} if stem in source.options.columns else {n: c for n in by_phase(stem) if (c := source.column(n))}
+    if not own and not common:
+        return [_constant(source, 1)]
+    if transformer.phases == 1:
+        own = phase_columns(source, by_phase(stem), transformer) if own else {}
+
+    def read(name: str) -> Values:
+        column = own.get(name) or common
+        if column is None:
+            source.findings.warnings.append(f"there is no {name}, so that phase is taken as a sine wave")
+            return _constant(source, 1)
+        name = name if name in own else stem
+        values = source.factor(name, column)
+        values = _count_bridged(source, name, values, bridge(source.timeline.seconds, values, longest_s))
+        if lacking := int(np.isnan(values[usable]).sum()):
+            warning = f"'{column.header}' has no value in {counted(lacking, 'row')}, which are taken as a sine wave"
+            source.findings.warnings.append(warning)
+        return np.nan_to_num(values, nan=1.0)
+
+    return [read(name) for name in (by_phase(stem) if own and transformer.phases == 3 else own or (stem,))]
+
+
+def _energized(source: Quantities, load: list[Values]) -> Values:
+    if (column := source.column("energized")) is None:
+        return _constant(source, 1)
+    values = source.choice("energized", column, _ENERGIZED)
+    if (odd := (values < 0) | (values > 1)).any():
+        moment = int(np.argmax(odd))
+        cause = f"'{column.header}' is {values[moment]:g}, and energized is 0 or 1"
+        raise source.table.refusal(cause, "Write 1 for energised, and 0 for not.", source.timeline.row(moment))
+    values = _count_bridged(source, "energized", values, hold(values))
+    if len(loaded := np.flatnonzero((values == 0) & (np.max(load, axis=0) > IDLE_LOAD_PU))):
+        source.findings.warnings.append(
+            f"'{column.header}' is off under load in {counted(len(loaded), 'row')}, first at line "
+            f"{source.timeline.line(int(loaded[0]))}. They give no heat: check that the column is not inverted."
+        )
+    return values
+
+
+def _stage(source: Quantities, transformer: Transformer) -> Values:
+    highest = len(transformer.stages) - 1
+    if not highest:
+        return _constant(source, 0)
+    if (column := source.column("cooling_stage")) is None:
+        cooling = transformer.stages[-1].cooling
+        source.findings.warnings.append(f"there is no cooling_stage, so the highest ({cooling}) is taken throughout")
+        return _constant(source, highest)
+    coolings = [stage.cooling.lower() for stage in transformer.stages]
+    words = {cooling: number for number, cooling in enumerate(coolings) if coolings.count(cooling) == 1}
+    values = source.choice("cooling_stage", column, words | ({"off": 0, "on": 1} if highest == 1 else {}))
+    if (odd := (values < 0) | (values > highest)).any():
+        moment = int(np.argmax(odd))
+        cause = f"'{column.header}' is {values[moment]:g}, and the profile has cooling stages 0 to {highest}"
+        raise source.table.refusal(cause, "Number the stages from 0, the lowest.", source.timeline.row(moment))
+    return _count_bridged(source, "cooling_stage", values, hold(values))
+
+
+def _measured(source: Quantities) -> dict[str, Values]:
+    measured = {}
+    for name in MEASURED:
+        if column := source.column(name):
+            values = source.temperature(name, column)
+            if (lacking := int(np.isnan(values).sum())) == len(values):
+                source.findings.warnings.append(f"'{column.header}' holds no temperature, and is left out")
+                continue
+            measured[name] = values
+            note = f"'{column.header}' has no value in {counted(lacking, 'row')}, which the errors leave out"
+            source.findings.repaired("missing_measurements", lacking, note)
+    return measured
