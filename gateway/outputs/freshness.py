@@ -34,7 +34,7 @@ def blank(layout: Layout) -> Snapshot:
     )
 
 
-def expired(snapshot: Snapshot) -> Snapshot:
+def expired(snapshot: Snapshot, age_s: float) -> Snapshot:
     """What is served in place of a snapshot that is too old: no values, and the last contacts but for `healthy`."""
     contacts = snapshot.contacts.copy()
     contacts[:, COIL["healthy"]] = False
@@ -42,6 +42,7 @@ def expired(snapshot: Snapshot) -> Snapshot:
     contact_quality[:, COIL["healthy"]] = Quality.GOOD
     return replace(
         snapshot,
+        time=snapshot.time + age_s,
         values=np.full(snapshot.values.shape, np.nan),
         quality=np.maximum(snapshot.quality, np.uint8(Quality.BAD)),
         contacts=contacts,
@@ -51,17 +52,17 @@ def expired(snapshot: Snapshot) -> Snapshot:
     )
 
 
-async def follow(link: Link, layout: Layout, show: Callable[[Snapshot], Awaitable[None]]) -> NoReturn:
-    """Show each newest snapshot, and its `expired` form when the next one is overdue."""
+async def follow(link: Link, layout: Layout, show: Callable[[Snapshot, bool], Awaitable[None]]) -> NoReturn:
+    """Show each newest snapshot as fresh, and its `expired` form as not fresh when the next one is overdue."""
     patience_s = max(_PATIENCE_PERIODS * layout.period_s / layout.speed, _LEAST_PATIENCE_S)
     snapshot = await link.latest()
     while True:
         coming = asyncio.ensure_future(link.latest())
         try:
-            await show(snapshot)
+            await show(snapshot, True)
             done, _ = await asyncio.wait([coming], timeout=patience_s)
             if not done:
-                await show(expired(snapshot))
+                await show(expired(snapshot, patience_s * layout.speed), False)
             snapshot = await coming
         finally:
             coming.cancel()

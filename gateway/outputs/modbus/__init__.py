@@ -27,7 +27,7 @@ async def serve(settings: ModbusSection, layout: Layout, link: Link) -> None:
     registers = RegisterMap(layout)
     ticked = asyncio.Event()
 
-    async def show(snapshot: Snapshot) -> None:
+    async def show(snapshot: Snapshot, fresh: bool) -> None:
         registers.show(snapshot)
         ticked.set()
 

@@ -1,0 +1,149 @@
+"""Raw values and events from the store (OPC 10000-11, 6.5)."""
+
+from __future__ import annotations
+
+import asyncio
+import math
+import struct
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import islice
+from typing import TypeVar
+
+from asyncua import ua
+from asyncua.common.utils import ServiceError
+from asyncua.server.address_space import AddressSpace
+
+from gateway.errors import Failure
+from gateway.outputs.opcua import limits
+from gateway.outputs.opcua.events import UaEvent, WhereClause
+from gateway.outputs.opcua.nodes import Attribute, Id, standard_id, status, value_of
+from gateway.outputs.opcua.values import data_value, moment, status_codes
+from gateway.points import COLUMN
+from gateway.store.reader import Reader
+
+_Code = ua.StatusCodes
+_CONTINUATION = struct.Struct("<dI")
+_UNSET = ua.get_win_epoch()
+_FIRST_WINDOW_S = 3600.0
+_ALL_TIME_S = 1e12
+_Item = TypeVar("_Item")
+
+
+@dataclass(frozen=True)
+class _Span:
+    """From `start`, which counts, towards `end`, which does not unless they are equal. It may run backwards."""
+
+    start: float
+    end: float
+    skip: int = 0
+    """How many items at `start` the client has already. Many events can share one time."""
+
+    def holds(self, time: float) -> bool:
+        return time == self.start or min(self.start, self.end) < time < max(self.start, self.end)
+
+
+def _span(details: ua.ReadRawModifiedDetails | ua.ReadEventDetails, continuation: bytes | None) -> _Span:
+    start, end = (time.timestamp() if time and time > _UNSET else None for time in (details.StartTime, details.EndTime))
+    if start is not None and end is not None:
+        span = _Span(start, end)
+    elif start is not None and details.NumValuesPerNode:
+        span = _Span(start, math.inf)
+    elif end is not None and details.NumValuesPerNode:
+        span = _Span(end, -math.inf)
+    else:
+        raise ServiceError(_Code.BadHistoryOperationInvalid)
+    if not continuation:
+        return span
+    # The continuation point holds the whole position, so that the server keeps nothing for a client that goes away.
+    time, skip = _CONTINUATION.unpack(continuation) if len(continuation) == _CONTINUATION.size else (math.nan, 0)
+    if not span.holds(time):
+        raise ServiceError(_Code.BadContinuationPointInvalid)
+    return replace(span, start=time, skip=skip)
+
+
+def _page(
+    fetch: Callable[[float, float], Iterable[tuple[float, _Item]]], span: _Span, count: int
+) -> tuple[list[tuple[float, _Item]], bytes | None]:
+    """The first `count` items and the continuation point. The window widens, so that a page seldom reads years."""
+    needed, window_s = span.skip + count + 1, _FIRST_WINDOW_S
+    while True:
+        low, high = sorted((span.start, limits.within(span.end, (span.start - window_s, span.start + window_s))))
+        rounded = ((round(time, 3), item) for time, item in fetch(low - 0.001, high + 0.001))
+        inside = (pair for pair in rounded if low <= pair[0] <= high and span.holds(pair[0]))
+        found = list(islice(inside, needed) if span.start <= span.end else reversed(deque(inside, needed)))
+        if len(found) == needed or window_s >= min(abs(span.end - span.start), _ALL_TIME_S):
+            break
+        window_s *= 4
+    if len(found) < needed:
+        return found[span.skip :], None
+    following, _ = found.pop()
+    return found[span.skip :], _CONTINUATION.pack(following, sum(time == following for time, _ in found))
+
+
+class History:
+    def __init__(self, space: AddressSpace, reader: Reader) -> None:
+        self._space = space
+        self._reader = reader
+        self._one_read_at_a_time = asyncio.Lock()
+
+    async def read(self, request: ua.HistoryReadParameters) -> list[ua.HistoryReadResult]:
+        if request.ReleaseContinuationPoints:
+            return [ua.HistoryReadResult() for _ in request.NodesToRead]
+        results = []
+        for node in request.NodesToRead:
+            try:
+                async with self._one_read_at_a_time:
+                    results.append(await self._read(request.HistoryReadDetails, node, len(request.NodesToRead)))
+            except ServiceError as refusal:
+                results.append(ua.HistoryReadResult(status(refusal.code)))
+            except Failure:
+                results.append(ua.HistoryReadResult(status(_Code.BadDataUnavailable)))
+        return results
+
+    async def _read(self, details: object, node: ua.HistoryReadValueId, nodes: int) -> ua.HistoryReadResult:
+        if node.NodeId not in self._space:
+            raise ServiceError(_Code.BadNodeIdUnknown)
+        transformer, _, point = str(node.NodeId.Identifier).partition(".")
+        data: ua.HistoryData | ua.HistoryEvent
+        if isinstance(details, ua.ReadEventDetails) and value_of(self._space, node.NodeId, Attribute.EventNotifier):
+            where = WhereClause(self._space, details.Filter)
+            source = None if node.NodeId == standard_id(Id.Server) else transformer
+            count = min(details.NumValuesPerNode or limits.OPERATIONS, limits.HISTORY_EVENTS_A_RESPONSE // nodes)
+            fetch = partial(self._events, source, node.NodeId, where)
+            events, continuation = await asyncio.to_thread(_page, fetch, _span(details, node.ContinuationPoint), count)
+            fields = (event.to_event_fields(details.Filter.SelectClauses) for _, event in events)
+            data, is_empty = ua.HistoryEvent([ua.HistoryEventFieldList(each) for each in fields]), not events
+        elif (
+            isinstance(details, ua.ReadRawModifiedDetails)
+            and not details.IsReadModified
+            and value_of(self._space, node.NodeId, Attribute.Historizing)
+        ):
+            count = min(details.NumValuesPerNode or limits.OPERATIONS, limits.HISTORY_VALUES_A_RESPONSE // nodes)
+            span = _span(details, node.ContinuationPoint)
+            rows, continuation = await asyncio.to_thread(_page, partial(self._values, transformer, point), span, count)
+            values = [data_value(COLUMN[point], *row, moment(time), moment(time)) for time, row in rows]
+            data, is_empty = ua.HistoryData(values), not rows
+        else:
+            raise ServiceError(_Code.BadHistoryOperationUnsupported)
+        result = ua.HistoryReadResult(status(_Code.GoodNoData if is_empty else _Code.Good))
+        result.ContinuationPoint, result.HistoryData = continuation, data  # type: ignore[assignment]
+        return result
+
+    def _values(
+        self, transformer: str, point: str, low: float, high: float
+    ) -> Iterator[tuple[float, tuple[float, int]]]:
+        for rows in self._reader.rows(transformer, [point], low, high):
+            values = rows.last[:, 0]
+            pairs = zip(values.tolist(), status_codes(values, rows.quality[:, 0]).tolist(), strict=True)
+            yield from zip(rows.time.tolist(), pairs, strict=True)
+
+    def _events(
+        self, transformer: str | None, node: ua.NodeId, where: WhereClause, low: float, high: float
+    ) -> Iterator[tuple[float, UaEvent]]:
+        stored = self._reader.events(transformer, low, high, limit=None)
+        for event in sorted(stored, key=lambda event: event.time):
+            if transformer in (None, event.transformer) and where.eval(converted := UaEvent(event, node)):
+                yield event.time, converted

@@ -1,0 +1,166 @@
+"""What each request must pass before asyncua acts on it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from asyncua import ua
+from asyncua.common.connection import TransportLimits
+from asyncua.common.utils import Buffer, ServiceError
+from asyncua.server.internal_server import InternalServer
+from asyncua.server.uaprocessor import UaProcessor
+from asyncua.ua.ua_binary import struct_from_binary
+from cryptography.exceptions import InvalidSignature
+
+from gateway.outputs.listener import Guest
+from gateway.outputs.opcua import limits
+from gateway.outputs.opcua.mended.session import Session
+from gateway.outputs.opcua.nodes import Id, standard_id
+from gateway.outputs.opcua.security import Security
+
+_Code = ua.StatusCodes
+
+
+def _requests(names: str) -> dict[ua.NodeId, str]:
+    return {standard_id(getattr(Id, f"{name}Request_Encoding_DefaultBinary")): name for name in names.split()}
+
+
+# asyncua also has RegisterServer, by which a client with no session could add to what FindServers returns.
+_SERVICES = _requests(
+    """
+    GetEndpoints FindServers CreateSession ActivateSession CloseSession
+    Browse TranslateBrowsePathsToNodeIds RegisterNodes UnregisterNodes Read Write HistoryRead Call
+    CreateSubscription ModifySubscription SetPublishingMode DeleteSubscriptions Publish Republish
+    CreateMonitoredItems ModifyMonitoredItems SetMonitoringMode DeleteMonitoredItems
+    """
+)
+
+
+class Processor(UaProcessor):
+    """One connection, with at most one session."""
+
+    session: Session | None
+
+    def __init__(
+        self,
+        server: InternalServer,
+        guest: Guest,
+        transport_limits: TransportLimits,
+        security: Security,
+        make_room: Callable[[], Any],
+    ) -> None:
+        super().__init__(server, guest.transport, transport_limits)
+        self.host = guest.host
+        self._security = security
+        self._make_room = make_room
+
+    @property
+    def has_active_session(self) -> bool:
+        return self.session is not None and self.session.is_activated()
+
+    @property
+    def _certificate(self) -> bytes | None:
+        """The client's, if it encrypts the channel. On any other channel a client can name whichever it likes."""
+        policy = self._connection.security_policy
+        is_encrypted = self._connection.is_open() and policy.Mode == ua.MessageSecurityMode.SignAndEncrypt
+        return policy.peer_certificate if is_encrypted else None
+
+    async def process_message(self, seqhdr: Any, body: Buffer) -> Any:
+        if not self.has_active_session and len(body) > limits.REQUEST_BYTES_WITHOUT_SESSION:
+            raise ServiceError(_Code.BadRequestTooLarge)
+        return await super().process_message(seqhdr, body)  # type: ignore[no-untyped-call]
+
+    async def _process_message(self, typeid: ua.NodeId, requesthdr: ua.RequestHeader, seqhdr: Any, body: Buffer) -> Any:
+        service = _SERVICES.get(typeid)
+        if service is None:
+            raise ServiceError(_Code.BadServiceUnsupported)
+        if service == "CreateSession":
+            await self._before_creating(struct_from_binary(ua.CreateSessionParameters, body.copy()))
+        elif service == "ActivateSession":
+            await self._log_in(requesthdr, struct_from_binary(ua.ActivateSessionParameters, body.copy()))
+        elif service not in ("GetEndpoints", "FindServers"):
+            # asyncua ignores the token, and goes by the connection.
+            if self.session is None or self._find(requesthdr) is not self.session:
+                raise ServiceError(_Code.BadSessionIdInvalid)
+            if service != "CloseSession" and not self.has_active_session:
+                raise ServiceError(_Code.BadSessionNotActivated)
+        try:
+            return await super()._process_message(typeid, requesthdr, seqhdr, body)  # type: ignore[no-untyped-call]
+        finally:
+            if service == "CreateSession" and self.session:
+                self.session.processor, self.session.certificate = self, self._certificate
+
+    def _find(self, header: ua.RequestHeader) -> Session | None:
+        session = self.iserver.lookup_external_session(header.AuthenticationToken)
+        return session if isinstance(session, Session) else None
+
+    async def _before_creating(self, request: ua.CreateSessionParameters) -> None:
+        """asyncua checks the certificate that the request names, if it names one, and never the channel's."""
+        await self._security.check_channel(self._certificate, self.host)
+        if self._certificate and not (request.ClientCertificate or b"").startswith(self._certificate):
+            raise ServiceError(_Code.BadSecurityChecksFailed)
+        await self._vacate()
+
+    async def _vacate(self) -> None:
+        """asyncua forgets a connection's earlier session without closing it."""
+        if self.has_active_session:
+            raise ServiceError(_Code.BadTooManySessions)
+        if self.session:
+            await self.session.close_session()
+        self._let_go()
+
+    async def _log_in(self, header: ua.RequestHeader, request: ua.ActivateSessionParameters) -> None:
+        """asyncua hands a session to a new connection before it checks anything, and leaves it there if a check fails.
+
+        Its user manager is not used: it would hash on the event loop, and it does not check a password's nonce.
+        """
+        session = self._find(header)
+        if session is None or not session.nonce or (session is not self.session and not session.is_activated()):
+            raise ServiceError(_Code.BadSessionIdInvalid)
+        await self._security.check_channel(self._certificate, self.host)
+        if session.certificate != self._certificate:
+            raise ServiceError(_Code.BadSecurityChecksFailed)
+        self._check_signature(session.nonce, request.ClientSignature)
+        is_encrypted = self._certificate is not None
+        user = await self._security.log_in(request.UserIdentityToken, session.nonce, is_encrypted, self.host)
+        if session is not self.session:
+            if user != session.user:
+                raise ServiceError(_Code.BadIdentityTokenRejected)
+            await self._vacate()
+            self._take_over(session)
+        elif not session.is_activated():
+            await self._make_room()
+        session.user = user
+
+    def _check_signature(self, nonce: bytes, signature: ua.SignatureData) -> None:
+        policy = self._connection.security_policy
+        try:
+            policy.asymmetric_cryptography.verify((policy.host_certificate or b"") + nonce, signature.Signature or b"")
+        except InvalidSignature:
+            raise ServiceError(_Code.BadApplicationSignatureInvalid) from None
+
+    def _take_over(self, session: Session) -> None:
+        if session.processor:
+            session.processor._let_go()
+        self.session, session.processor = session, self
+        for subscription in session.subscription_service.subscriptions.values():
+            subscription.pub_result_callback = self.forward_publish_response
+            subscription.pub_request_callback = self.get_publish_request
+
+    def _let_go(self) -> None:
+        if self.session:
+            self.session.processor = None
+        self.session = None
+        self._publish_requests.clear()
+        self._publish_results_subs.clear()
+
+    async def close(self) -> None:
+        """A session with subscriptions waits for its client to come back, until it times out."""
+        session = self.session
+        self._let_go()
+        if session and not session.subscription_service.subscriptions:
+            await session.close_session()
+
+    async def _session_watchdog_loop(self) -> None:
+        """A session has a watchdog of its own. This one would end it after it had moved to another connection."""

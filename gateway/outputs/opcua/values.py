@@ -1,0 +1,96 @@
+"""The newest snapshot, as OPC UA values. A value is converted only when it is read, or is monitored and has changed."""
+
+from __future__ import annotations
+
+import asyncio
+from datetime import UTC
+
+import numpy as np
+from asyncua import ua
+from asyncua.server.address_space import AddressSpace, AttributeValue
+from numpy.typing import NDArray
+
+from gateway.outputs.opcua.nodes import Attribute, status
+from gateway.points import COIL, COIL_COUNT, POINTS, Status
+from gateway.quality import Quality
+from gateway.snapshot import Snapshot
+
+FIRST_CONTACT_COLUMN = len(POINTS)
+TEST_COLUMN = FIRST_CONTACT_COLUMN + COIL_COUNT
+STATUS_COLUMN = TEST_COLUMN + 1
+
+_Code = ua.StatusCodes
+_BY_QUALITY = np.array([_Code.Good, _Code.Uncertain, _Code.Bad, _Code.BadNotConnected], np.uint32)
+# A bad status carries no value, and would hide a trip that holds while its input is bad.
+_CONTACT_BY_QUALITY = np.array([_Code.Good, _Code.Uncertain, _Code.Uncertain, _Code.Good], np.uint32)
+_STATUSES = {
+    code: status(code) for code in (*_BY_QUALITY.tolist(), _Code.BadNoCommunication, _Code.BadWaitingForInitialData)
+}
+_WRITES_A_TURN = 200
+
+
+def moment(wall: float) -> ua.DateTime:
+    """To the millisecond, so that a time which a client sends back is the same time."""
+    return ua.DateTime.fromtimestamp(round(wall, 3), UTC)
+
+
+def status_codes(values: NDArray[np.float64], quality: NDArray[np.uint8]) -> NDArray[np.uint32]:
+    return _BY_QUALITY[np.where(np.isnan(values), np.maximum(quality, Quality.BAD), quality)]
+
+
+def data_value(
+    column: int, number: float, code: int, source_time: ua.DateTime | None, server_time: ua.DateTime | None
+) -> ua.DataValue:
+    if code >= _Code.Bad:
+        variant = ua.Variant(None, ua.VariantType.Null)
+    elif column < FIRST_CONTACT_COLUMN:
+        variant = ua.Variant(number, ua.VariantType.Double, None, False)
+    elif column == STATUS_COLUMN:
+        variant = ua.Variant(int(number), ua.VariantType.UInt16)
+    else:
+        variant = ua.Variant(bool(number), ua.VariantType.Boolean)
+    return ua.DataValue(variant, _STATUSES[code], source_time, server_time)
+
+
+class LiveValues:
+    """A table with a row for each transformer: its points, its contacts, the test flag and the status word."""
+
+    def __init__(self, space: AddressSpace, rows: int) -> None:
+        self._space = space
+        self._numbers = np.zeros((rows, STATUS_COLUMN + 1))
+        self._codes = np.full(self._numbers.shape, _Code.BadWaitingForInitialData, np.uint32)
+        self._source_time: ua.DateTime | None = None
+        self._server_time = ua.DateTime.now(UTC)
+        self._attributes: dict[tuple[int, int], tuple[ua.NodeId, AttributeValue]] = {}
+
+    def attribute(self, node_id: ua.NodeId, row: int, column: int) -> AttributeValue:
+        """The Value attribute for a node. It keeps nothing: a write only tells the monitored items."""
+        attribute = AttributeValue(ua.DataValue())
+        attribute.value = None
+        attribute.value_callback = lambda *_: self._value(row, column)
+        attribute.value_setter = lambda *_: None
+        self._attributes[row, column] = (node_id, attribute)
+        return attribute
+
+    def _value(self, row: int, column: int) -> ua.DataValue:
+        number, code = self._numbers.item(row, column), self._codes.item(row, column)
+        return data_value(column, number, code, self._source_time, self._server_time)
+
+    async def show(self, snapshot: Snapshot, fresh: bool) -> None:
+        testing = snapshot.status & Status.TEST.value
+        numbers = np.column_stack([snapshot.values, snapshot.contacts, testing, snapshot.status])
+        codes = np.zeros(numbers.shape, np.uint32)
+        codes[:, :FIRST_CONTACT_COLUMN] = status_codes(snapshot.values, snapshot.quality)
+        codes[:, FIRST_CONTACT_COLUMN:TEST_COLUMN] = _CONTACT_BY_QUALITY[snapshot.contact_quality]
+        if not fresh:
+            codes[:] = _Code.BadNoCommunication
+            codes[:, FIRST_CONTACT_COLUMN + COIL["healthy"]] = _Code.Good
+        changed = (codes != self._codes) | ((numbers != self._numbers) & (codes < _Code.Bad))
+        self._numbers, self._codes = numbers, codes
+        self._source_time, self._server_time = moment(snapshot.time), ua.DateTime.now(UTC)
+
+        monitored = [place for place, (_, attribute) in self._attributes.items() if attribute.datachange_callbacks]
+        for count, place in enumerate(filter(changed.__getitem__, monitored), 1):
+            await self._space.write_attribute_value(self._attributes[place][0], Attribute.Value, self._value(*place))
+            if count % _WRITES_A_TURN == 0:
+                await asyncio.sleep(0)
