@@ -12,4 +12,4 @@ _libc = ctypes.CDLL(None)
 
 def is_synchronised() -> bool:
     """Whether the kernel says that NTP or PTP is steering the clock."""
-    return sys.platform == "linux" and 0 <= _libc.adjtimex(ctypes.create_string_buffer(_TIMEX_BYTES)) < _TIME_ERROR
+    return sys.platform == "linux" and _libc.adjtimex(ctypes.create_string_buffer(_TIMEX_BYTES)) in range(_TIME_ERROR)

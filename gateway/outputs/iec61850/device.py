@@ -11,13 +11,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gateway.commands import Command, Outcome, RemoteAction
-from gateway.outputs.iec61850 import reports, signals, wire
+from gateway.outputs.iec61850 import reports, signals
 from gateway.outputs.iec61850.classes import ENUMERATIONS
 from gateway.outputs.iec61850.image import Image
 from gateway.outputs.iec61850.model import CONTROLS, DataSet, Device
 from gateway.outputs.iec61850.reports import Feed, ReportControl
 from gateway.outputs.iec61850.variables import Source, tree_of
-from gateway.outputs.iec61850.wire import AccessError
+from gateway.outputs.iec61850.wire import services
+from gateway.outputs.iec61850.wire.errors import AccessError
+from gateway.outputs.iec61850.wire.values import Written, decode, encode, failure, structure
 
 _OPERATED_BY = {place.replace(".", "$CO$") + "$Oper": action for action, (place, _, _) in CONTROLS.items()}
 
@@ -52,7 +54,7 @@ class LiveDevice:
         for kind in model.reports:
             if kind.data_set not in self._feeds:
                 read = functools.partial(self._read_member, kind.data_set)
-                self._feeds[kind.data_set] = Feed(model, kind.data_set, read, image.wall)
+                self._feeds[kind.data_set] = Feed(model, kind.data_set, read, image)
             for name in kind.instances:
                 reference = f"{model.name}/LLN0${kind.fc}${name}"
                 self._blocks[name] = ReportControl(reference, kind, self._feeds[kind.data_set], buffer_bytes)
@@ -76,9 +78,9 @@ class LiveDevice:
 
     def read(self, item: str) -> bytes:
         variable = self.tree.find(item)
-        return variable.read(self) if variable else wire.failure(AccessError.NON_EXISTENT)
+        return variable.read(self) if variable else failure(AccessError.NON_EXISTENT)
 
-    async def write(self, client: Client, item: str, written: wire.Written) -> AccessError | None:
+    async def write(self, client: Client, item: str, written: Written) -> AccessError | None:
         """Only the attributes of report blocks, and the controls that the model has, can be written."""
         variable = self.tree.find(item)
         if variable is None:
@@ -88,7 +90,7 @@ class LiveDevice:
         if block is None and item not in _OPERATED_BY:
             return AccessError.DENIED
         try:
-            value = wire.decode(variable.type, written)
+            value = decode(variable.type, written)
         except TypeError:
             return AccessError.TYPE_INCONSISTENT
         if block:
@@ -118,12 +120,12 @@ def _signals_of(data_set: DataSet) -> NDArray[np.intp]:
 
 
 def _refusal(control: str, operate: dict[str, Any], cause: Cause) -> bytes:
-    origin = wire.encode("Enum", operate["origin"]["orCat"]) + wire.encode("Octet64", operate["origin"]["orIdent"])
+    origin = encode("Enum", operate["origin"]["orCat"]) + encode("Octet64", operate["origin"]["orIdent"])
     parts = (
-        wire.encode("VisString129", control),
-        wire.encode("Enum", 0),  # Error: none of its kinds, so the cause says it all.
-        wire.structure(origin),
-        wire.encode("INT8U", operate["ctlNum"]),
-        wire.encode("Enum", cause),
+        encode("VisString129", control),
+        encode("Enum", 0),  # Error: none of its kinds, so the cause says it all.
+        structure(origin),
+        encode("INT8U", operate["ctlNum"]),
+        encode("Enum", cause),
     )
-    return wire.last_application_error(wire.structure(b"".join(parts)))
+    return services.last_application_error(structure(b"".join(parts)))

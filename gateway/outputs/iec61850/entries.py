@@ -7,14 +7,15 @@ import secrets
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from gateway.outputs.iec61850 import wire
+from gateway.outputs.iec61850.wire import services
+from gateway.outputs.iec61850.wire.values import bits, encode, split
 
 # Bits of OptFlds.
 SEQUENCE, TIME, REASON, DATA_SET, REFERENCE, OVERFLOW, ENTRY_ID, REVISION, SEGMENTED = (256 >> n for n in range(9))
 
 _ENVELOPE_BYTES = 48
 """The MMS framing and the fields of a segment, with room to spare."""
-_REASONS = [wire.bits(reason, 6) for reason in range(64)]
+_REASONS = [bits(reason, 6) for reason in range(64)]
 _AS_DIGITS = bytes([ord("0")] + [ord("1")] * 255)
 
 # From a random start, so that an id which a client kept over our restart is not mistaken for a new one.
@@ -61,25 +62,23 @@ def reports_of(entry: Entry, heading: Heading, references: Sequence[str], pdu_si
         (ENTRY_ID, "EntryID", entry.id),
         (REVISION, "INT32U", heading.revision),
     )
-    name = wire.encode("VisString129", heading.report_id)
-    fields = b"".join(wire.encode(kind, value) for bit, kind, value in optional if heading.fields & bit)
+    name = encode("VisString129", heading.report_id)
+    fields = b"".join(encode(kind, value) for bit, kind, value in optional if heading.fields & bit)
     room = pdu_size - _ENVELOPE_BYTES - len(name) - len(fields)
     whole = _body(entry.reasons, entry.values, heading.fields, references)
     if len(whole) <= room:
-        yield wire.report(name + wire.encode("OptFlds", heading.fields) + fields + whole)
+        yield services.report(name + encode("OptFlds", heading.fields) + fields + whole)
         return
-    head = name + wire.encode("OptFlds", heading.fields | SEGMENTED) + fields
+    head = name + encode("OptFlds", heading.fields | SEGMENTED) + fields
     bodies = _segments(entry, heading.fields, references, room)
     for number, body in enumerate(bodies):
-        yield wire.report(
-            head + wire.encode("INT16U", number) + wire.encode("BOOLEAN", number < len(bodies) - 1) + body
-        )
+        yield services.report(head + encode("INT16U", number) + encode("BOOLEAN", number < len(bodies) - 1) + body)
 
 
 def _body(reasons: bytes, values: bytes, fields: int, references: Sequence[str]) -> bytes:
-    parts = [wire.bits(int(reasons.translate(_AS_DIGITS), 2), len(reasons))]
+    parts = [bits(int(reasons.translate(_AS_DIGITS), 2), len(reasons))]
     if fields & REFERENCE:
-        parts += [wire.encode("VisString129", reference) for reference in itertools.compress(references, reasons)]
+        parts += [encode("VisString129", reference) for reference in itertools.compress(references, reasons)]
     parts.append(values)
     if fields & REASON:
         parts += [_REASONS[reason] for reason in reasons if reason]
@@ -91,7 +90,7 @@ def _segments(entry: Entry, fields: int, references: Sequence[str], room: int) -
     room -= count // 8 + 4
     groups: list[dict[int, bytes]] = []
     left = 0
-    for index, value in zip(itertools.compress(range(count), entry.reasons), wire.split(entry.values), strict=True):
+    for index, value in zip(itertools.compress(range(count), entry.reasons), split(entry.values), strict=True):
         size = len(value) + len(_REASONS[0]) + (len(references[index]) + 3 if fields & REFERENCE else 0)
         if size > left:
             groups.append({})

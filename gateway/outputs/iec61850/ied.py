@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import functools
 import time
 from typing import NoReturn
 
@@ -29,10 +30,12 @@ class Ied:
         self._translator = Translator(layout)
         self._signals = self._translator.at_start(time.time())
         self._shown_at = time.monotonic()
-        self._port = Port(settings.goose.interface, self._report) if settings.goose else None
+        report_soon = functools.partial(asyncio.get_running_loop().call_soon_threadsafe, self._report)
+        self._port = Port(settings.goose.interface, report_soon) if settings.goose else None
         self._goose = Publisher(self._devices, self._port) if self._port else None
         self._mms: MmsServer | None = None
-        self._mms_trouble = ""
+        self._mms_trouble: str | None = None
+        """None until the server has listened or failed."""
 
     async def run(self) -> None:
         # In this order, so that the buffered reports hold the very first snapshot.
@@ -79,15 +82,18 @@ class Ied:
             self._mms = MmsServer(self._settings, self._devices, self._link, self._signals)
             try:
                 await self._mms.run(listening)
-            except Failure as failure:
+            except Exception as error:
                 # Raising would restart GOOSE too, and take a trip off the network for the sake of a busy port.
                 if self._goose is None:
                     raise
-                self._mms, self._mms_trouble = None, str(failure)
+                self._mms = None
+                self._mms_trouble = str(error) if isinstance(error, Failure) else f"MMS failed: {error!r}."
                 self._report()
             await asyncio.sleep(backoff.next_wait())
 
     def _report(self) -> None:
+        if self._mms_trouble is None:
+            return
         trouble = " ".join(filter(None, (self._mms_trouble, self._port.trouble if self._port else "")))
         goose = f", GOOSE on {self._settings.goose.interface}" if self._settings.goose else ""
         self._link.report(Health(not trouble, trouble or f"listening on {self._settings.listen}{goose}"))

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gateway.outputs.iec61850.signals import DEADBANDS, Signals
-from gateway.outputs.iec61850.wire import Stamp
+from gateway.outputs.iec61850.wire.values import Stamp
 
 # Bits of TrgOps, and of a reason for inclusion.
 DATA_CHANGE, QUALITY_CHANGE, INTEGRITY, INTERROGATION = 0x10, 0x08, 0x02, 0x01
@@ -17,6 +17,7 @@ DATA_CHANGE, QUALITY_CHANGE, INTEGRITY, INTERROGATION = 0x10, 0x08, 0x02, 0x01
 class Image:
     def __init__(self, first: Signals) -> None:
         self.now = first
+        self.version = 0
         self._taken_at = time.monotonic()
         self._changed_at = np.full(first.values.shape, first.time)
         self._synchronised = np.full(first.values.shape, first.synchronised)
@@ -37,6 +38,7 @@ class Image:
         self._changed_at[changed] = new.time
         self._synchronised[changed] = new.synchronised
         self.now, self._taken_at = new, time.monotonic()
+        self.version += 1
         # Against the value last reported, so that a slow drift is reported too.
         with np.errstate(over="ignore"):
             beyond = np.abs(new.values - self._reported) >= DEADBANDS

@@ -9,6 +9,8 @@ import threading
 from collections import deque
 from collections.abc import Callable
 
+import numpy as np
+
 from gateway.commands import Command, Outcome
 from gateway.config.iec61850 import Iec61850Section
 from gateway.outputs import Link
@@ -122,9 +124,9 @@ class MmsServer:
                 self._woken.clear()
                 continue
             reasons = self._image.take(self._backlog.popleft())
-            for device, changed in zip(self._devices.values(), reasons.any(axis=1).tolist(), strict=True):
-                if changed and not self._stopping:
-                    device.report(reasons[device.row])
+            for row in np.flatnonzero(reasons.any(axis=1)):
+                if not self._stopping:
+                    self._devices[self._models[row].name].report(reasons[row])
                     # Each turn of the loop lets go of the interpreter's lock, for the tick and for GOOSE.
                     await asyncio.sleep(0)
 

@@ -149,7 +149,9 @@ def devices_of(section: Iec61850Section, layout: Layout) -> list[Device]:
 
 
 def reference(section: Iec61850Section, transformer: TransformerInfo, name: str) -> str:
-    """Where a client reads the value of a point or a contact."""
+    """Where a client reads the value of a point or a contact. `status` is a node, with an object for each bit."""
+    if name == "status":
+        return f"{section.ied_name}{transformer.id}/GGIO2"
     if name in COLUMN:
         place = POINTS[COLUMN[name]].iec61850
         attribute = "cVal.mag.f" if ".phs" in place else "mag.f"
@@ -171,7 +173,7 @@ def software_version() -> str:
 
 
 def _device(section: Iec61850Section, transformer: TransformerInfo) -> Device:
-    own = tuple((c.coil, c.name) for c in transformer.contacts if c.coil in FURTHER_COILS)
+    own = tuple(sorted((c.coil, c.name) for c in transformer.contacts if c.coil in FURTHER_COILS))
     values, status, contacts = _data_sets(own)
     goose = None
     if section.goose and (stream := section.goose.transformers.get(transformer.id)):

@@ -14,11 +14,12 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
-from gateway.outputs.iec61850 import entries, wire
+from gateway.outputs.iec61850 import entries
 from gateway.outputs.iec61850.entries import Entry, Heading, new_entry
-from gateway.outputs.iec61850.image import DATA_CHANGE, INTEGRITY, INTERROGATION, QUALITY_CHANGE
+from gateway.outputs.iec61850.image import DATA_CHANGE, INTEGRITY, INTERROGATION, QUALITY_CHANGE, Image
 from gateway.outputs.iec61850.model import DataSet, Device, ReportBlock
-from gateway.outputs.iec61850.wire import AccessError
+from gateway.outputs.iec61850.wire.errors import AccessError
+from gateway.outputs.iec61850.wire.values import split
 
 SHORTEST_INTEGRITY_MS = 100
 LONGEST_BUFFER_TIME_MS = 3_600_000
@@ -40,11 +41,13 @@ class Client(Protocol):
 class Feed:
     """One data set of one transformer, and the blocks that report it."""
 
-    def __init__(self, device: Device, data_set: DataSet, read: Callable[[int], bytes], now: Callable[[], float]):
-        """`read` gives the encoded value of a member, and `now` the wall clock."""
+    def __init__(self, device: Device, data_set: DataSet, read: Callable[[int], bytes], image: Image) -> None:
+        """`read` gives the encoded value of a member."""
         self._device = device
         self._read = read
-        self._now = now
+        self._image = image
+        self._whole = (-1, b"")
+        """The values of all the members, after the image's version."""
         self.data_set = data_set
         self.reference = device.reference_to(data_set)
         self.blocks: list[ReportControl] = []
@@ -64,7 +67,11 @@ class Feed:
                     block.gather(entry)
 
     def everything(self, reason: int) -> Entry:
-        return self._entry(self._now(), bytes([reason]) * len(self.data_set.members))
+        """Encoded once a tick, however many blocks ask and however often."""
+        count = len(self.data_set.members)
+        if self._whole[0] != self._image.version:
+            self._whole = self._image.version, b"".join(map(self._read, range(count)))
+        return new_entry(self._image.wall(), bytes([reason]) * count, self._whole[1])
 
     def _entry(self, wall: float, reasons: bytes) -> Entry:
         return new_entry(wall, reasons, b"".join(map(self._read, itertools.compress(itertools.count(), reasons))))
@@ -270,7 +277,7 @@ class ReportControl:
 
 def _merged(first: Entry, second: Entry) -> Entry:
     """Of two entries with no member in common."""
-    earlier, later = iter(wire.split(first.values)), iter(wire.split(second.values))
+    earlier, later = iter(split(first.values)), iter(split(second.values))
     pairs = zip(first.reasons, second.reasons, strict=True)
     values = b"".join(next(earlier if one else later) for one, other in pairs if one or other)
     return new_entry(first.time, bytes(map(max, first.reasons, second.reasons)), values)

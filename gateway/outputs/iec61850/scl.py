@@ -142,6 +142,7 @@ def _instance(parent: Element, tag: str, item: DataObject | Attribute) -> None:
             _add(_add(parent, "DAI", name=item.name, valKind="RO"), "Val", item.value)
         return
     element = _add(parent, tag, name=item.name)
+    parts: tuple[DataObject | Attribute, ...]
     parts = item.parts if isinstance(item, Attribute) else (*item.phases, *item.attributes)
     for part in parts:
         _instance(element, "SDI", part)

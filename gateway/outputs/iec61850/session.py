@@ -8,12 +8,14 @@ import functools
 import time
 from collections.abc import Mapping
 
-from gateway.outputs.iec61850 import wire
 from gateway.outputs.iec61850.classes import VENDOR
 from gateway.outputs.iec61850.device import LiveDevice
 from gateway.outputs.iec61850.model import software_version
 from gateway.outputs.iec61850.reports import ReportControl
-from gateway.outputs.iec61850.wire import AccessError, Name, Request
+from gateway.outputs.iec61850.wire import services, transport
+from gateway.outputs.iec61850.wire.errors import AccessError, Malformed
+from gateway.outputs.iec61850.wire.services import Name, Request
+from gateway.outputs.iec61850.wire.values import Written, failure
 from gateway.outputs.listener import Guest
 
 PATIENCE_S = 10.0
@@ -59,7 +61,7 @@ class Session:
         """Until the client leaves or misbehaves."""
         try:
             async with asyncio.timeout(PATIENCE_S):
-                self._association = wire.Association(b"".join(await self._packet()))
+                self._association = transport.Association(b"".join(await self._packet()))
                 self._writer.write(self._association.confirmation)
                 self._writer.write(self._association.accept(await self._message()))
             self._guest.served = time.monotonic()
@@ -67,26 +69,26 @@ class Session:
                 reporting = tasks.create_task(self._send_reports())
                 await self._answer_requests()
                 reporting.cancel()
-        except* (wire.Malformed, OSError, asyncio.IncompleteReadError):
+        except* (Malformed, OSError, asyncio.IncompleteReadError):
             pass
         finally:
             for block in self._held:
                 block.abandon(self)
 
     async def _packet(self, begun: bytes = b"") -> tuple[bytes, bytes]:
-        header = begun + await self._reader.readexactly(wire.HEADER_SIZE - len(begun))
-        return header, await self._reader.readexactly(wire.packet_size(header))
+        header = begun + await self._reader.readexactly(transport.HEADER_SIZE - len(begun))
+        return header, await self._reader.readexactly(transport.packet_size(header))
 
     async def _message(self) -> bytes:
         begun, message = await self._reader.readexactly(1), b""
         async with asyncio.timeout(PATIENCE_S):
-            while len(message) <= wire.LARGEST_PDU + _ENVELOPE_BYTES:
-                piece, is_last = wire.fragment((await self._packet(begun))[1])
+            while len(message) <= transport.LARGEST_PDU + _ENVELOPE_BYTES:
+                piece, is_last = transport.fragment((await self._packet(begun))[1])
                 begun, message = b"", message + piece
                 if is_last:
                     return message
                 await asyncio.sleep(0)
-        raise wire.Malformed
+        raise Malformed
 
     async def _give_way(self) -> None:
         """Wait for a client that is behind with its reading, and in any case let the others have a turn."""
@@ -104,7 +106,7 @@ class Session:
 
     async def _answer_requests(self) -> None:
         while not (released := self._association.release(message := await self._message())):
-            request = wire.request_in(message)
+            request = services.request_in(message)
             if isinstance(request, Request):
                 answer = await self._answer(request)
                 self.send(answer if len(answer) <= self._association.pdu_size else request.too_large())
@@ -115,21 +117,23 @@ class Session:
 
     async def _answer(self, request: Request) -> bytes:
         match request.service:
-            case wire.Identify():
+            case services.Identify():
                 return request.identity(VENDOR, VENDOR, software_version())
-            case wire.ListNames() as service:
+            case services.ListNames() as service:
                 return self._list(request, service)
-            case wire.Read(target=target):
+            case services.Read(target=target):
                 names = target if isinstance(target, list) else self._members(target)
                 return request.no_such_object() if names is None else self._read(request, names)
-            case wire.Write(target=Name() as data_set, values=values):
+            case services.Write(target=Name() as data_set, values=values):
                 known = self._members(data_set) is not None
                 return request.written([AccessError.DENIED] * len(values)) if known else request.no_such_object()
-            case wire.Write(target=list(names), values=values):
+            case services.Write(target=list(names), values=values):
                 return request.written([await self._write(*pair) for pair in zip(names, values, strict=True)])
-            case wire.GetType(name=name) if (device := self._device(name)) and (found := device.tree.find(name.item)):
+            case services.GetType(name=name) if (device := self._device(name)) and (
+                found := device.tree.find(name.item)
+            ):
                 return request.type_description(found.type)
-            case wire.GetMembers(name=name) if members := self._members(name):
+            case services.GetMembers(name=name) if members := self._members(name):
                 return request.members(members)
         return request.no_such_object()
 
@@ -146,16 +150,16 @@ class Session:
         results = bytearray()
         for name in names:
             device = self._device(name)
-            results += device.read(name.item) if device else wire.failure(AccessError.NON_EXISTENT)
+            results += device.read(name.item) if device else failure(AccessError.NON_EXISTENT)
             if len(results) > self._association.pdu_size:
                 return request.too_large()
         return request.values(bytes(results))
 
-    async def _write(self, name: Name, value: wire.Written) -> AccessError | None:
+    async def _write(self, name: Name, value: Written) -> AccessError | None:
         device = self._device(name)
         return await device.write(self, name.item, value) if device else AccessError.NON_EXISTENT
 
-    def _list(self, request: Request, service: wire.ListNames) -> bytes:
+    def _list(self, request: Request, service: services.ListNames) -> bytes:
         device = self._devices.get(service.device or "")
         names: list[str] = []
         if device is None and service.device is not None:

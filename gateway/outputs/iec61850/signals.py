@@ -42,7 +42,7 @@ FAN_STAGE, FANS_CALLED, FANS_AUTOMATIC, BEHAVIOUR, HEALTH, PHYSICAL_HEALTH, NEVE
 DEADBANDS = np.array([point.measure.deadband for point in POINTS] + [0.5] * (WIDTH - len(POINTS)), np.float32)
 
 _POINTS = slice(0, FIRST_CONTACT)
-_CONTACTS = slice(FIRST_CONTACT, FIRST_STATUS)
+CONTACT_COLUMNS = slice(FIRST_CONTACT, FIRST_STATUS)
 _STATUS = slice(FIRST_STATUS, FIRST_DERIVED)
 _PROCESS = slice(0, BEHAVIOUR)
 """The rest describes the device itself, and is always known."""
@@ -106,8 +106,8 @@ class Translator:
         # Relays ignore a questionable signal. A trip that picks up on uncertain inputs has been confirmed by the
         # coolest plausible temperatures, and fans are called because of the doubt: both must be acted on.
         certain = self._disabled | (snapshot.contacts & (self._trips | self._fans))
-        values[:, _CONTACTS] = snapshot.contacts
-        quality[:, _CONTACTS] = np.where(certain, GOOD, _QUALITY_BITS[snapshot.contact_quality])
+        values[:, CONTACT_COLUMNS] = snapshot.contacts
+        quality[:, CONTACT_COLUMNS] = np.where(certain, GOOD, _QUALITY_BITS[snapshot.contact_quality])
         quality[:, _HEALTHY] = GOOD
 
         status = snapshot.status
@@ -123,7 +123,7 @@ class Translator:
         if testing.any():
             quality[testing, _PROCESS] |= TEST
             # Relays ignore a signal marked as a test, and a real trip must get through while the fans are tested.
-            quality[:, _CONTACTS][self._real_trips] = GOOD
+            quality[:, CONTACT_COLUMNS][self._real_trips] = GOOD
         return Signals(snapshot.time, is_synchronised(), True, values, quality)
 
     def _has_cause(self, snapshot: Snapshot) -> NDArray[np.bool_]:
@@ -146,14 +146,15 @@ class Translator:
         """With no tick behind them, the contacts go where a relay module's watchdog would put them."""
         values, quality = last.values.copy(), np.zeros_like(last.quality)
         values[:, _POINTS] = np.nan
-        values[:, _CONTACTS][self._fans & ~self._disabled] = True
-        values[:, _CONTACTS][self._trips] = False
+        values[:, CONTACT_COLUMNS][self._fans & ~self._disabled] = True
+        values[:, CONTACT_COLUMNS][self._trips] = False
         values[:, _HEALTHY] = False
         values[:, BEHAVIOUR] = Behaviour.ON
         values[:, [HEALTH, PHYSICAL_HEALTH]] = Condition.ALARM
         _derive_cooling(values)
         quality[:, _PROCESS] = INVALID | OLD_DATA
-        # A subscriber that holds the last valid value must not be left holding "healthy".
+        # A subscriber that holds the last valid value must not be left holding "healthy", nor the fans off.
+        quality[:, CONTACT_COLUMNS][self._fans] = GOOD
         quality[:, _HEALTHY] = GOOD
         return Signals(time, is_synchronised(), False, values, quality)
 

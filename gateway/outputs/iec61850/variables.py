@@ -11,10 +11,10 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
-from gateway.outputs.iec61850 import wire
 from gateway.outputs.iec61850.classes import ENUMERATIONS, Attribute, DataObject
 from gateway.outputs.iec61850.image import Image
 from gateway.outputs.iec61850.model import GOOSE_BLOCK, GOOSE_MIN_TIME_MS, Device, GooseBlock
+from gateway.outputs.iec61850.wire.values import Stamp, Type, encode, structure, structure_type, type_of
 
 _CONSTRAINTS = ("MX", "ST", "CO", "CF", "DC", "SP", "RP", "BR", "GO", "EX")
 
@@ -26,7 +26,7 @@ _REPORT_ATTRIBUTES = {
     "BR": _SWITCH | _SETTINGS | {"SqNum": "INT16U"} | _TRIGGERS | _BUFFER | {"Owner": "Octet64"},
     "RP": _SWITCH | {"Resv": "BOOLEAN"} | _SETTINGS | {"SqNum": "INT8U"} | _TRIGGERS | {"Owner": "Octet64"},
 }
-_UNSET: dict[str, Any] = {"Octet64": b"", "Timestamp": wire.Stamp(0, synchronised=False)}
+_UNSET: dict[str, Any] = {"Octet64": b"", "Timestamp": Stamp(0, synchronised=False)}
 
 
 class Source(Protocol):
@@ -40,7 +40,7 @@ class Source(Protocol):
 
 @dataclass(frozen=True)
 class Variable:
-    type: wire.Type
+    type: Type
     read: Callable[[Source], bytes]
     parts: Mapping[str, Variable] = field(default_factory=dict)
 
@@ -74,13 +74,13 @@ def tree_of(device: Device) -> Variable:
 
 def _structure(parts: Mapping[str, Variable]) -> Variable:
     readers = [part.read for part in parts.values()]
-    described = wire.structure_type([(name, part.type) for name, part in parts.items()])
-    return Variable(described, lambda source: wire.structure(b"".join([read(source) for read in readers])), parts)
+    described = structure_type([(name, part.type) for name, part in parts.items()])
+    return Variable(described, lambda source: structure(b"".join([read(source) for read in readers])), parts)
 
 
 def _fixed(kind: str, value: object) -> Variable:
-    encoded = wire.encode(kind, value)
-    return Variable(wire.type_of(kind), lambda _: encoded)
+    encoded = encode(kind, value)
+    return Variable(type_of(kind), lambda _: encoded)
 
 
 @functools.cache
@@ -100,11 +100,11 @@ def _attribute(attribute: Attribute, signal: int) -> Variable:
         return _structure({part.name: _attribute(part, signal) for part in attribute.parts})
     kind = attribute.kind
     if attribute.live == "value":
-        return Variable(wire.type_of(kind), lambda s: wire.encode(kind, s.image.now.values.item(s.row, signal)))
+        return Variable(type_of(kind), lambda s: encode(kind, s.image.now.values.item(s.row, signal)))
     if attribute.live == "quality":
-        return Variable(wire.type_of(kind), lambda s: wire.encode(kind, s.image.now.quality.item(s.row, signal)))
+        return Variable(type_of(kind), lambda s: encode(kind, s.image.now.quality.item(s.row, signal)))
     if attribute.live == "time":
-        return Variable(wire.type_of(kind), lambda s: wire.encode(kind, s.image.stamp(s.row, signal)))
+        return Variable(type_of(kind), lambda s: encode(kind, s.image.stamp(s.row, signal)))
     if attribute.value is None:
         return _fixed(kind, _UNSET.get(kind, 0))
     return _fixed(kind, ENUMERATIONS[attribute.type_name][str(attribute.value)] if kind == "Enum" else attribute.value)
@@ -113,7 +113,7 @@ def _attribute(attribute: Attribute, signal: int) -> Variable:
 @functools.cache
 def _report_block(fc: str, block: str) -> Variable:
     def attribute(name: str, kind: str) -> Variable:
-        return Variable(wire.type_of(kind), lambda source: wire.encode(kind, source.report_attribute(block, name)))
+        return Variable(type_of(kind), lambda source: encode(kind, source.report_attribute(block, name)))
 
     return _structure({name: attribute(name, kind) for name, kind in _REPORT_ATTRIBUTES[fc].items()})
 
