@@ -29,6 +29,10 @@ def certify(folder, name, host="127.0.0.1", days=1, password=None):
     (folder / f"{name}.key").write_bytes(key.private_bytes(pem, serialization.PrivateFormat.PKCS8, lock))
 
 
+def enrol(users):
+    subprocess.run([program("mosquitto_passwd"), "-c", "-b", users, "gateway", PASSWORD], check=True)
+
+
 def listener(broker, *lines):
     port = free_port()
     broker.start(f"listener {port} 127.0.0.1", *lines)
@@ -43,7 +47,7 @@ def tls_listener(broker, folder, *lines, **certificate):
 
 
 async def test_a_wrong_password_is_named_and_a_corrected_one_needs_no_restart(broker, publishing, tmp_path):
-    subprocess.run([program("mosquitto_passwd"), "-c", "-b", tmp_path / "users", "gateway", PASSWORD], check=True)
+    enrol(tmp_path / "users")
     address = listener(broker, "allow_anonymous false", f"password_file {tmp_path}/users")
     heard, secret = broker.subscribe(), tmp_path / "secret"
     secret.write_text("not the one")
