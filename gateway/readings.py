@@ -37,6 +37,8 @@ class Readings:
     values: NDArray[np.float64]
     quality: NDArray[np.uint8]
     age_s: NDArray[np.float64]
+    posted: NDArray[np.float64]
+    """A stamp that changes with each new reading."""
 
 
 class Board:
@@ -85,7 +87,7 @@ class Board:
     def take(self) -> Readings:
         with self._lock:
             age = np.maximum(self._clock.monotonic() - self._stamps, 0.0)
-            return Readings(self._values.copy(), self._quality.copy(), age)
+            return Readings(self._values.copy(), self._quality.copy(), age, self._stamps.copy())
 
     def all_read(self) -> bool:
         return bool(np.isfinite(self._stamps[self.UNWIRED + 1 :]).all())

@@ -46,8 +46,9 @@ class CurrentScreen:
         self._since_sample_s = math.inf
         self._minute = np.full((rows, math.ceil(60 / self._spacing_s), 3, 3), np.nan)
         self._samples = np.zeros(rows, np.intp)
-        self._was_high = np.zeros((rows, 3), bool)
-        self._stand_in = np.tile(NO_LOAD, (rows, 1, 1))
+        self._posted = np.full((rows, 3), np.nan)
+        self._high_readings = np.zeros((rows, 3), np.intp)
+        self._stand_in = np.tile(NO_LOAD, (rows, 1, 3))
         self._stand_in_is_current = np.ones(rows, bool)
 
     def step(self, sampled: Mapping[str, Sampled], dt: float) -> Currents:
@@ -66,21 +67,24 @@ class CurrentScreen:
         measured[:, 0] = np.where(known, load, np.nan)
         measured[:, 1:] = np.where(factors_known[:, None], factors, np.nan)
 
+        recent = current.age_s <= 1.1 * self._period_s
         floor = np.empty_like(measured)
-        floor[:, 0] = self._over_the_interval(np.where(known, load, 0.0), current.age_s, dt)
+        floor[:, 0] = self._over_the_interval(np.where(known, load, 0.0), current.posted, recent, dt)
         floor[:, 1:] = np.where(known[:, None], factors, 1.0)
         estimate = floor if factors_known.all() else self._fill(floor, known, factors_known)
-        self._remember(estimate, known.any(axis=1), dt)
+        self._remember(estimate, (known & recent).any(axis=1), dt)
         return Currents(measured, load_quality, factor_quality, estimate, floor)
 
     def _over_the_interval(
-        self, load: NDArray[np.float64], age_s: NDArray[np.float64], dt: float
+        self, load: NDArray[np.float64], posted: NDArray[np.float64], recent: NDArray[np.bool_], dt: float
     ) -> NDArray[np.float64]:
         """One reading above HELD_PU stands for a second at most. It takes a second one to show that it lasts."""
         high = load > HELD_PU
-        renewed = age_s <= 1.1 * self._period_s
-        share = np.where(renewed, np.where(self._was_high, 1.0, 1 / max(dt, 1.0)), 0.0)
-        self._was_high = high
+        new, self._posted = posted != self._posted, posted
+        self._high_readings = np.where(high, self._high_readings + new, 0)
+        if not high.any():
+            return load
+        share = np.where((self._high_readings > 1) & recent, 1.0, new / max(dt, 1.0))
         return np.where(high, np.sqrt(HELD_PU**2 * (1 - share) + load**2 * share), load)
 
     def _fill(self, floor: Loading, known: NDArray[np.bool_], factors_known: NDArray[np.bool_]) -> Loading:

@@ -46,6 +46,7 @@ class Sampled:
     """NaN where it is unwired, stale, or bad by the driver's word."""
     quality: NDArray[np.uint8]
     age_s: NDArray[np.float64]
+    posted: NDArray[np.float64]
     wired: NDArray[np.bool_]
 
 
@@ -64,6 +65,6 @@ class Wiring:
         quality[Board.UNWIRED] = Quality.ABSENT
         values = np.where(quality < Quality.BAD, readings.values, np.nan)
         return {
-            name: Sampled(values[indices], quality[indices], readings.age_s[indices], self.wired[name])
-            for name, indices in self.slots.items()
+            name: Sampled(values[at], quality[at], readings.age_s[at], readings.posted[at], self.wired[name])
+            for name, at in self.slots.items()
         }

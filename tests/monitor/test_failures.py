@@ -155,7 +155,7 @@ def test_a_lost_oil_sensors_last_difference_fades_with_the_oil_time_constant(tmp
 
 def test_a_sensor_that_jumped_stays_bad_even_when_the_oil_comes_near_it(tmp_path):
     rig = settled(tmp_path, oil=36.0, period_s=60)
-    rig.rtd["ch2"], rig.load = 97.7, 1.35
+    rig.rtd["ch2"], rig.load = 97.7, 1.45
     rig.run(DAY)
     assert abs(rig["top_oil"] - 97.7) < 15
     assert Status.TOP_OIL_NOT_GOOD in rig.flags

@@ -15,5 +15,6 @@ _OFFLINE = ["--no-proxy-server", "--disable-quic", "--host-resolver-rules=MAP * 
 def chromium():
     path = program("chromium")
     with sync_playwright() as playwright:
-        with contextlib.closing(playwright.chromium.launch(executable_path=path, args=_OFFLINE)) as browser:
+        browser = playwright.chromium.launch(executable_path=path, args=_OFFLINE)
+        with contextlib.closing(browser):
             yield browser
