@@ -150,7 +150,9 @@ def validate(document: Document, model: type[Model]) -> Model:
     try:
         result = model.model_validate(document.data, context=Context(document.path.parent))
     except ValidationError as error:
-        problems += [problem for detail in error.errors() for problem in _problems(document, detail)]
+        # A default that depends on a wrong value is no error of its own.
+        details = [detail for detail in error.errors() if detail["type"] != "default_factory_not_called"]
+        problems += [problem for detail in details for problem in _problems(document, detail)]
     if problems:
         order = sorted(dict.fromkeys(problems), key=lambda p: (p.file != document.path, str(p.file), p.line or 0))
         raise BadInput(*order)
