@@ -50,7 +50,7 @@ def _derived(*profiles: Profile) -> dict[str, list[dict[str, object]]]:
 
 def _profile_table(profile: Profile, users: str = "") -> Table:
     unit = profile.transformer
-    rating = f"{unit.rated_power_mva:g} MVA, {unit.rated_current_a:.4g} A, {'/'.join(s.cooling for s in unit.stages)}"
+    rating = f"{unit.rated_power_mva:g} MVA, {round(unit.rated_current_a, 1):g} A, {'/'.join(s.cooling for s in unit.stages)}"
     rows: list[tuple[str, ...]] = [
         (value.key, value.shown, "assumed" if value.assumed else "derived", value.origin) for value in profile.derived
     ]
