@@ -9,12 +9,18 @@ from __future__ import annotations
 
 import functools
 import math
+import os
 import typing
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import click
 
+from gateway.errors import BadInput, Problem
+from gateway.plain_text import one_line
+from gateway.studies.saving import check_destination
+from gateway.studies.series.findings import Findings
 from gateway.studies.series.names import NAMES
 from gateway.studies.series.options import DateOrder, SeriesOptions
 
@@ -91,3 +97,21 @@ def series_options(command: Callable[..., None]) -> Callable[..., None]:
     for option in reversed(_OPTIONS):
         with_reading = option(with_reading)
     return with_reading
+
+
+def tell_findings(findings: Findings) -> None:
+    for kind, texts in (("note", findings.notes), ("warning", findings.warnings)):
+        for text in texts:
+            click.echo(one_line(f"{kind}: {text}"), err=True)
+
+
+def check_results(out: Path | None, plot: Path | None, *inputs: Path) -> None:
+    """Refuse a bad `--out` or `--plot` before the work begins."""
+    for path in filter(None, (out, plot)):
+        check_destination(path, *inputs)
+    if plot:
+        from gateway.studies.plots import check_plot_path
+
+        check_plot_path(plot)
+        if out and os.path.realpath(out) == os.path.realpath(plot):
+            raise BadInput(Problem("--out and --plot are the same file", "Give each its own name.", plot))

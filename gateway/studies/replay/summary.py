@@ -1,0 +1,99 @@
+"""What a replay comes to."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gateway.studies.replay.run import Run, Start, distinct_phases, highest, modelled_names
+from gateway.studies.series.gaps import Values
+from gateway.studies.series.reader import Series
+from gateway.thermal.rating_limits import LoadingClass, class_limits
+
+IEEE_CLASSES: tuple[LoadingClass, ...] = ("ieee-normal", "ieee-planned", "ieee-long-emergency", "ieee-short-emergency")
+BEYOND = "beyond"
+
+
+@dataclass(frozen=True)
+class Error:
+    """Modelled less measured, in kelvins."""
+
+    rmse: float
+    max: float
+    """The largest, without its sign."""
+    mean: float
+    rows: int
+
+
+@dataclass(frozen=True)
+class Summary:
+    """The fields are the keys of `replay --json`."""
+
+    model: str
+    start: Start
+    rows: int
+    hours: float
+    """Long gaps left out."""
+    max_hot_spot: float
+    max_hot_spot_time: str
+    max_top_oil: float | None
+    max_bottom_oil: float | None
+    min_load: float
+    max_load: float
+    max_harmonic_heating: float | None
+    life_consumed: float
+    equivalent_faa: float | None
+    hours_in_class: dict[str, float]
+    hours_over_bubble_inception: float | None
+    errors: dict[str, Error]
+
+
+def error_of(modelled: Values, measured: Values) -> Error | None:
+    difference = modelled - measured
+    difference = difference[~np.isnan(difference)]
+    if not len(difference):
+        return None
+    rmse = float(np.sqrt(np.mean(np.square(difference))))
+    return Error(rmse, float(np.abs(difference).max()), float(difference.mean()), len(difference))
+
+
+def errors_of(run: Run, series: Series, rows: slice = slice(None)) -> dict[str, Error]:
+    names = [name for name in modelled_names(run.transformer) if name in series.measured]
+    return {name: e for name in names if (e := error_of(run.modelled(name)[rows], series.measured[name][rows]))}
+
+
+def summarise(run: Run, series: Series, rms: Run | None = None) -> Summary:
+    """`rms` is the same run without harmonics."""
+    unit, hot_spot = run.transformer, run.hot_spot
+    load = highest(distinct_phases(series.drive.load))
+    hours, life = float(run.steps_s.sum()) / 3600, float(run.life_consumed[-1])
+    hottest, bubbles = int(np.nanargmax(hot_spot)), unit.bubble_inception_c
+    return Summary(
+        model=unit.model,
+        start=run.start,
+        rows=len(series),
+        hours=hours,
+        max_hot_spot=float(hot_spot[hottest]),
+        max_hot_spot_time=series.time.label(hottest),
+        max_top_oil=float(np.nanmax(run.top_oil)) if unit.has_top_oil else None,
+        max_bottom_oil=float(np.nanmax(run.bottom_oil)) if unit.has_bottom_oil else None,
+        min_load=float(np.nanmin(load)),
+        max_load=float(np.nanmax(load)),
+        max_harmonic_heating=None if rms is None else float(np.nanmax(hot_spot - rms.hot_spot)),
+        life_consumed=life,
+        equivalent_faa=life / hours if hours else None,
+        hours_in_class=_hours_in_class(run, load),
+        hours_over_bubble_inception=None if bubbles is None else float(run.steps_s[hot_spot > bubbles].sum()) / 3600,
+        errors=errors_of(run, series),
+    )
+
+
+def _hours_in_class(run: Run, load: Values) -> dict[str, float]:
+    """Each interval counts in the mildest class whose temperature and current limits hold at its end."""
+    unit, hot_spot = replace(run.transformer, bubble_inception_c=None), run.hot_spot
+    exceeded = np.zeros(len(load), np.intp)
+    for limits in (class_limits(name, unit) for name in IEEE_CLASSES):
+        exceeded += (hot_spot > limits.hot_spot_c) | (run.top_oil > limits.top_oil_c) | (load > limits.current_pu)
+    seconds = np.bincount(exceeded, run.steps_s, len(IEEE_CLASSES) + 1)
+    return dict(zip((*IEEE_CLASSES, BEYOND), (seconds / 3600).tolist(), strict=True))
