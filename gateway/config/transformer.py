@@ -5,6 +5,7 @@ from __future__ import annotations
 import typing
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from pathlib import Path
 
 from gateway.config.document import Document, fold, read_document
@@ -115,7 +116,7 @@ def _check_nameplate(file: TransformerFile, ledger: Ledger) -> None:
     if file.lv_kv > file.hv_kv:
         ledger.fault("lv_kv", f"{file.lv_kv:g} kV is above hv_kv", "Give both in kilovolts, the higher as hv_kv.")
     ratings = [own.rated_power_mva for own in (*file.lower_stages, file)]
-    for place, (rating, above) in enumerate(zip(ratings, ratings[1:], strict=False)):
+    for place, (rating, above) in enumerate(pairwise(ratings)):
         key = f"lower_stages.{place}.rated_power_mva"
         if rating >= above:
             remedy = "List the lower stages from the lowest up; the profile's own rating is the highest."

@@ -99,15 +99,16 @@ def with_annex_g(
 
     given, section = file.annex_g, ledger.under("annex_g").used_if(top is None)
     fluid = section.used_if(given.viscosity_k is None).assume("fluid", given.fluid, "mineral-oil", "the default")
-    capacity, report = None, file.test_report
+    capacity, core, report = None, 0.0, file.test_report
     stated_tau = rises.oil_time_constant_min or file.thermal.oil_time_constant_min
     if report.core_and_coil_kg and report.tank_kg and report.oil_l and not stated_tau:
         per_litre = section.derive("fluid_kj_per_l_k", given.fluid_kj_per_l_k, _FLUIDS[fluid][0], f"that of {fluid}")
-        capacity = _STEEL_J_PER_KG_K * (report.core_and_coil_kg + report.tank_kg) + 1000 * per_litre * report.oil_l
+        capacity = _STEEL_J_PER_KG_K * report.tank_kg + 1000 * per_litre * report.oil_l
+        core = _STEEL_J_PER_KG_K * report.core_and_coil_kg
     guaranteed = section.assume("guaranteed_winding_rise_k", given.guaranteed_winding_rise_k, winding, "as tested")
     height = section.assume("hot_spot_height_pu", given.hot_spot_height_pu, 1.0, "the top of the winding")
     viscosity = section.derive("viscosity_k", given.viscosity_k, _FLUIDS[fluid][1], f"that of {fluid}")
-    return replace(stage, annex_g=AnnexGConstants(guaranteed, winding, bottom, height, viscosity, capacity))
+    return replace(stage, annex_g=AnnexGConstants(guaranteed, winding, bottom, height, viscosity, capacity, core))
 
 
 def _lacks(unit: Transformer, keys: Iterable[str], remedy: str, ledger: Ledger) -> None:

@@ -70,9 +70,11 @@ class Fleet:
 
     def with_oil(self, state: Values, top: Values, bottom: Values) -> Values:
         """The state with its oil as measured, and its gradients kept. NaN is not measured; top oil goes first."""
-        now = self.temperatures(state)
-        shift = np.nan_to_num(np.where(np.isnan(top - now.top_oil), bottom - now.bottom_oil, top - now.top_oil))
-        return self._each(lambda group: group.model.warmed(group.unpack(state), shift[group.rows]))
+
+        def measured(group: _Group) -> State:
+            return group.model.with_oil(group.table.highest(), group.unpack(state), top[group.rows], bottom[group.rows])
+
+        return self._each(measured)
 
     def step(self, state: Values, drive: Drive, dt: float | Values) -> Values:
         """The state after `dt` seconds of the drive: one time for all, or (n,)."""
@@ -121,7 +123,7 @@ class Fleet:
             raise ValueError("the saved thermal state holds something other than numbers")
         if all(name in saved for name in names):
             return np.pad(np.array([saved[name] for name in names], dtype=np.float64), (0, WIDTH - len(names)))
-        constants, _ = StageTable(model, [unit]).at(np.array([len(unit.stages)]))
+        constants = StageTable(model, [unit]).highest()
         return pack(model, model.state_at(constants, _saved_nodes(saved)))[0]
 
     def _each(self, work: Callable[[_Group], State]) -> Values:

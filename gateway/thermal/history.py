@@ -3,21 +3,25 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields
+from itertools import pairwise
 
 import numpy as np
 
 from gateway.thermal.ageing import ageing_factor, life_consumed_h
 from gateway.thermal.drive import Drive, Temperatures
 from gateway.thermal.losses import Values, heating
-from gateway.thermal.models import model_of
-from gateway.thermal.models.parts import Nodes
+from gateway.thermal.models import Linear, model_of
+from gateway.thermal.models.parts import Lag, Nodes, State
 from gateway.thermal.scan import follow
+from gateway.thermal.shooting import shoot
 from gateway.thermal.stages import StageTable
 from gateway.thermal.state import pack, temperatures_of, unpack
 from gateway.thermal.transformer import Transformer
 
-_CHUNK = 32_768
+_LINEAR_ROWS = 32_768
 """Rows worked at a time: few enough to stay in the processor's cache."""
+_SHOT_ROWS = 600_000
+"""Enough for long blocks, which join soonest, and still a bound on memory."""
 
 
 @dataclass(frozen=True)
@@ -48,19 +52,16 @@ def run_history(transformer: Transformer, seconds: Values, drive: Drive, start_s
     dt = np.diff(seconds, prepend=seconds[0])
     found: list[Values | None] = []
     faa = np.empty((1 if alike else 3, count))
-    for rows in (slice(0, 1), *(slice(start, start + _CHUNK) for start in range(1, count, _CHUNK))):
+    for rows in _chunks(count, _LINEAR_ROWS if isinstance(model, Linear) else _SHOT_ROWS):
         own = Drive(*(getattr(drive, field.name)[rows] for field in fields(Drive)))
         constants, share = table.at(own.stage)
         heat = heating(own, share, len(faa))
         if rows.start == 0 or state is None:
             states = state or model.steady(constants, heat)
+        elif isinstance(model, Linear):
+            states = _follow_lags(model.lags(constants, heat), state, dt[rows])
         else:
-            steps = dt[rows][0] if (dt[rows] == dt[rows][0]).all() else dt[rows]
-            lags = model.lags(constants, heat)  # type: ignore[attr-defined]
-            gains = [-np.expm1(-steps / lag.time_constant) for lag in lags]
-            states = tuple(
-                follow(x[:, 0], 1 - gain, gain * lag.target) for x, lag, gain in zip(state, lags, gains, strict=True)
-            )
+            states = shoot(transformer, model, constants, heat, state, dt[rows])
         state = tuple(part[:, -1:] for part in states)
         nodes = model.nodes(states)
         found = found or [None if node is None else np.empty((len(node), count)) for node in nodes]
@@ -75,6 +76,18 @@ def run_history(transformer: Transformer, seconds: Values, drive: Drive, start_s
         life_consumed_h=np.broadcast_to(life_consumed_h(seconds, faa.T), 3),
         end_state=pack(model, state)[0],
     )
+
+
+def _chunks(count: int, most: int) -> list[slice]:
+    """The first row, and then the rest in equal parts."""
+    edges = np.linspace(1, count, -((1 - count) // most) + 1).astype(int).tolist()
+    return [slice(0, 1), *(slice(*pair) for pair in pairwise(edges))]
+
+
+def _follow_lags(lags: tuple[Lag, ...], start: State, dt: Values) -> State:
+    steps = dt[0] if (dt == dt[0]).all() else dt
+    gains = [lag.gain(steps) for lag in lags]
+    return tuple(follow(x[:, 0], 1 - gain, gain * lag.target) for x, lag, gain in zip(start, lags, gains, strict=True))
 
 
 def _phases_alike(values: Values) -> bool:

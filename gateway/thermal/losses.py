@@ -14,6 +14,9 @@ Values = NDArray[np.float64]
 RESISTANCE_ZERO_K = {"copper": 235.0, "aluminium": 225.0}
 """Resistance is in proportion to this plus the temperature in °C."""
 
+HOTTEST_C = 400.0
+"""Resistance and viscosity change no further. Otherwise a few per unit would heat a winding without bound."""
+
 MOST_LOAD_PU = 100.0
 MOST_LOSS_FACTOR = 10_000.0
 AMBIENT_RANGE_C = (-100.0, 200.0)
@@ -52,6 +55,11 @@ def total_loss(heat: Heating, no_load: Values, ohmic: Values, eddy: Values, stra
 def hot_spot_loss(heat: Heating, eddy_pu: Values) -> Values:
     """w, the loss at the hot spot per unit of its rated value."""
     return (heat.ohmic + eddy_pu * heat.eddy) / (1 + eddy_pu)
+
+
+def resistance_ratio(temperature: Values, reference: Values, zero: Values) -> Values:
+    """I²R loss goes with this ratio, and eddy loss with its inverse."""
+    return (np.minimum(np.maximum(temperature, AMBIENT_RANGE_C[0]), HOTTEST_C) + zero) / (reference + zero)
 
 
 def phase_mean(values: Values) -> Values:

@@ -33,6 +33,10 @@ class StageTable:
         """The model's constants, and the stage's rating over the highest stage's."""
         return self._fixed or self._pick(self._lowest + np.clip(stage, 0, self._highest))
 
+    def highest(self) -> Any:
+        """The constants of each transformer's highest stage."""
+        return self.at(self._highest)[0]
+
     def _pick(self, columns: NDArray[np.intp]) -> tuple[Any, Values]:
         # numpy is fastest with scalars, and sites and histories often have one set of constants throughout.
         alike = (columns == columns[0]).all()

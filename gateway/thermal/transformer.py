@@ -62,8 +62,10 @@ class AnnexGConstants:
     hot_spot_height_pu: float
     viscosity_k: float
     """Viscosity goes with exp(this / absolute temperature)."""
-    oil_j_per_k: float | None
-    """Of the oil, the tank and the core and coils. None takes it from the oil time constant."""
+    oil_and_tank_j_per_k: float | None = None
+    """None takes the heat capacity from the oil time constant."""
+    core_and_coil_j_per_k: float = 0.0
+    """Were it all steel."""
 
 
 @dataclass(frozen=True)

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 from gateway.thermal.losses import Heating, Values
-from gateway.thermal.models import clause7, iec
-from gateway.thermal.models.parts import Nodes, State
+from gateway.thermal.models import annex_g, circuit, clause7, clause7_variable, iec, two_node
+from gateway.thermal.models.parts import Lag, Nodes, State
 from gateway.thermal.transformer import Stage, Transformer
 
 
 class Model(Protocol):
-    """A state is a tuple of arrays (rows, n). Where the phases are alike, each array may have one row for all."""
+    """A state is a tuple of arrays (rows, n), the oil first.
+
+    Where the phases are alike, each array has one row for all, and so has the `Heating`.
+    """
 
     ROWS: tuple[int, ...]
 
@@ -27,12 +30,27 @@ class Model(Protocol):
     def state_at(self, c: Any, nodes: Nodes) -> State:
         """A state that shows these temperatures. None of them is NaN."""
 
-    def warmed(self, state: State, kelvins: Values) -> State:
-        """The state with all its temperatures raised."""
+    def with_oil(self, c: Any, state: State, top: Values, bottom: Values) -> State:
+        """The state with its oil as measured, and the hot spot as far over it as before. NaN is not measured."""
 
 
-MODELS: dict[str, Model] = {"ieee-clause7": clause7, "iec-60076-7": iec}
+@runtime_checkable
+class Linear(Protocol):
+    """A model whose state is nothing but first-order lags, one for each array."""
+
+    def lags(self, c: Any, heat: Heating) -> tuple[Lag, ...]: ...
+
+
+MODELS: dict[str, Model] = {
+    "ieee-clause7": clause7,
+    "thermal-circuit": circuit,
+    "iec-60076-7": iec,
+    "two-node": two_node,
+    "ieee-annex-g": annex_g,
+}
 
 
 def model_of(transformer: Transformer) -> Model:
+    if transformer.model == "ieee-clause7" and transformer.variable_time_constant:
+        return clause7_variable
     return MODELS[transformer.model]

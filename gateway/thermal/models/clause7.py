@@ -7,6 +7,8 @@ from __future__ import annotations
 
 from typing import Generic, NamedTuple, TypeVar
 
+import numpy as np
+
 from gateway.thermal.losses import Heating, Values, hot_spot_loss, tank_and_phases, total_loss
 from gateway.thermal.models.parts import Lag, Nodes, State, step_lags
 from gateway.thermal.transformer import Stage, Transformer
@@ -48,9 +50,19 @@ def constants(transformer: Transformer, stage: Stage) -> Constants[float]:
     )
 
 
-def lags(c: Constants[Values], heat: Heating) -> tuple[Lag, ...]:
+def part_of(c: tuple[Values, ...]) -> Constants[Values]:
+    """From the constants of a model that begin with these."""
+    return Constants(*c[: len(Constants._fields)])
+
+
+def relative_losses(c: Constants[Values], heat: Heating) -> tuple[Values, Values]:
+    """q, for the tank and for each phase; and w."""
     q = tank_and_phases(total_loss(heat, c.no_load, c.ohmic, c.eddy, c.stray))
-    w = hot_spot_loss(heat, c.hot_spot_eddy)
+    return q, hot_spot_loss(heat, c.hot_spot_eddy)
+
+
+def lags(c: Constants[Values], heat: Heating) -> tuple[Lag, ...]:
+    q, w = relative_losses(c, heat)
     return Lag(heat.ambient + c.oil_rise * q**c.n, c.oil_tau), Lag(c.gradient * w**c.m, c.winding_tau)
 
 
@@ -72,5 +84,5 @@ def state_at(c: object, nodes: Nodes) -> State:
     return nodes.top_oil, nodes.hot_spot - nodes.top_oil[:1]
 
 
-def warmed(state: State, kelvins: Values) -> State:
-    return state[0] + kelvins, *state[1:]
+def with_oil(c: object, state: State, top: Values, bottom: Values) -> State:
+    return state[0] + np.nan_to_num(top - state[0][0]), *state[1:]

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from typing import Generic, NamedTuple
 
-from gateway.thermal.losses import Heating, Values, hot_spot_loss, tank_and_phases, total_loss
+from gateway.thermal.losses import Heating, Values
 from gateway.thermal.models import clause7
 from gateway.thermal.models.clause7 import Number
 from gateway.thermal.models.parts import Lag, Nodes, State, step_lags
@@ -28,7 +28,7 @@ class Constants(NamedTuple, Generic[Number]):
     oil_tau: Number
     winding_tau: Number
     x: Number
-    y: Number
+    half_y: Number
     k11: Number
     k21: Number
     k22: Number
@@ -36,12 +36,12 @@ class Constants(NamedTuple, Generic[Number]):
 
 def constants(transformer: Transformer, stage: Stage) -> Constants[float]:
     iec = stage.iec
-    return Constants(*clause7.constants(transformer, stage)[:9], iec.x, iec.y, iec.k11, iec.k21, iec.k22)
+    return Constants(*clause7.constants(transformer, stage)[:9], iec.x, iec.y / 2, iec.k11, iec.k21, iec.k22)
 
 
 def lags(c: Constants[Values], heat: Heating) -> tuple[Lag, ...]:
-    q = tank_and_phases(total_loss(heat, c.no_load, c.ohmic, c.eddy, c.stray))
-    gradient = c.gradient * hot_spot_loss(heat, c.hot_spot_eddy) ** (c.y / 2)
+    q, w = clause7.relative_losses(clause7.part_of(c), heat)
+    gradient = c.gradient * w**c.half_y
     return (
         Lag(heat.ambient + c.oil_rise * q**c.x, c.k11 * c.oil_tau),
         Lag(c.k21 * gradient, c.k22 * c.winding_tau),
@@ -67,4 +67,4 @@ def state_at(c: Constants[Values], nodes: Nodes) -> State:
     return oil, c.k21 * gradient, (c.k21 - 1) * gradient
 
 
-warmed = clause7.warmed
+with_oil = clause7.with_oil

@@ -28,12 +28,11 @@ class Lag(NamedTuple):
     target: Values
     time_constant: Values
 
+    def gain(self, dt: Values) -> Values:
+        """The share of the way to the target that is covered in `dt`."""
+        return -np.expm1(-dt / self.time_constant)
+
 
 def step_lags(lags: tuple[Lag, ...], state: State, dt: Values) -> State:
     """The exact solution."""
-    return tuple(x - (lag.target - x) * np.expm1(-dt / lag.time_constant) for x, lag in zip(state, lags, strict=True))
-
-
-def signed_power(base: Values, exponent: Values) -> Values:
-    """Oil can be colder than the air, and then heat flows the other way."""
-    return np.copysign(np.abs(base) ** exponent, base)
+    return tuple(x + (lag.target - x) * lag.gain(dt) for x, lag in zip(state, lags, strict=True))

@@ -1,0 +1,91 @@
+"""A non-linear model along a whole history, by the very `step` that the live service calls.
+
+A step for a thousand transformers costs little more than a step for one. So the history is cut into blocks, which are
+stepped side by side as if each were a transformer. Each block's start is a guess, corrected from the end of the block
+before it and run again until all of them join (multiple shooting). A transformer forgets its past, so that takes few
+passes; and after k passes the first k blocks are exact, whatever happens.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from gateway.thermal.losses import Heating, Values
+from gateway.thermal.models import Model
+from gateway.thermal.models.parts import State
+from gateway.thermal.scan import follow
+from gateway.thermal.transformer import Transformer
+
+_JOINED_K = 1e-4
+_MOST_BLOCKS = 1024
+_WINDING_SPANS = 4
+"""A block lasts at least this many winding time constants, so that only its oil remembers its start."""
+_OIL_SPANS = 3
+"""A block that lasts this many oil time constants remembers too little to be worth measuring."""
+_PROBE_K = 0.5
+_PROBED_PASSES = 2
+
+
+def shoot(transformer: Transformer, model: Model, c: Any, heat: Heating, start: State, dt: Values) -> State:
+    """The state after each of the steps `dt` (rows,), from `start`."""
+    count, span = len(dt), float(dt.sum())
+    winding_s = max(stage.winding_time_constant_s for stage in transformer.stages)
+    length = -(-count // int(np.clip(span / (_WINDING_SPANS * winding_s), 1, min(count, _MOST_BLOCKS))))
+    blocks = -(-count // length)
+    forgetful = span / blocks > _OIL_SPANS * transformer.oil_time_constant_s
+    splits, oil = np.cumsum([len(part) for part in start]), len(start[0])
+    parts = [slice(end - len(part), end) for part, end in zip(start, splits, strict=True)]
+
+    def blocked(values: Values) -> Values:
+        """(length, ..., blocks). The last block is filled up with the last row."""
+        if not values.ndim:
+            return np.broadcast_to(values, length)
+        filled = np.concatenate([values, values[..., -1:].repeat(blocks * length - count, axis=-1)], axis=-1)
+        return np.moveaxis(filled.reshape(*values.shape[:-1], blocks, length), -1, 0).copy()
+
+    constants, heats, steps = [blocked(field) for field in c], [blocked(field) for field in heat], blocked(dt)
+
+    def stepped(y: Values, row: int, copies: int) -> Values:
+        def at(field: Values) -> Any:
+            return np.concatenate([field[row]] * copies, axis=-1) if copies > 1 and field.ndim > 1 else field[row]
+
+        state = tuple(y[part] for part in parts)
+        return np.concatenate(model.step(type(c)(*map(at, constants)), state, Heating(*map(at, heats)), at(steps)))
+
+    mean_heat = Heating(*(field.mean(axis=0) for field in heats))
+    starts = np.concatenate(model.steady(type(c)(*(field[0] for field in constants)), mean_heat))
+    starts[:, :1] = np.concatenate(start)
+    course = np.full((length, len(starts), blocks), np.inf)
+    memory = np.zeros_like(starts)
+    """How much of a change in a block's first oil temperature is left in each temperature at its end."""
+
+    for done in range(blocks):
+        probing = done < _PROBED_PASSES and blocks > 1 and not forgetful
+        y = np.concatenate([starts] * (1 + probing), axis=1)
+        y[:oil, blocks:] += _PROBE_K
+        for row in range(length):
+            y = stepped(y, row, 1 + probing)
+            joined = not probing and np.abs(y - course[row]).max() < _JOINED_K
+            course[row] = y[:, :blocks]
+            if joined:
+                break
+        if probing:
+            memory = (y[:, blocks:] - y[:, :blocks]) / _PROBE_K
+            memory[:oil] = memory[:oil].clip(0, 1)
+        change = _corrections(course[-1, :, :-1] - starts[:, 1:], memory[:, :-1], oil)
+        if not (np.abs(change) > _JOINED_K).any():
+            break
+        starts[:, 1:] += change
+    whole = course.transpose(1, 2, 0).reshape(len(starts), -1)[:, :count]
+    return tuple(whole[part] for part in parts)
+
+
+def _corrections(gaps: Values, memory: Values, oil: int) -> Values:
+    """For the start of each block but the first: its gap to the end before it, and what that end will move by."""
+    change = gaps.copy()
+    for line in range(oil):
+        change[line] = follow(np.zeros(1), memory[line], gaps[line : line + 1])
+    change[oil:, 1:] += memory[oil:, 1:] * change[0, :-1]
+    return change
