@@ -31,9 +31,9 @@ def _pairs(_context: click.Context, option: click.Parameter, texts: tuple[str, .
 
     pairs: dict[str, str] = {}
     for text in texts:
-        written, _, value = (part.strip() for part in text.partition("="))
+        written, equals, value = (part.strip() for part in text.partition("="))
         name = fold(written)
-        if not value:
+        if not equals or not (value or option.name == "column"):
             raise click.BadParameter(f"write {text!r} as {option.metavar}.")
         if name not in NAMES:
             remedy = f"Our name comes first: {fold(value)}={written}." if fold(value) in NAMES else ""
@@ -43,7 +43,7 @@ def _pairs(_context: click.Context, option: click.Parameter, texts: tuple[str, .
     return pairs
 
 
-def _number(_context: click.Context, _option: click.Parameter, value: float | None) -> float | None:
+def a_number(_context: click.Context, _option: click.Parameter, value: float | None) -> float | None:
     if value is not None and math.isnan(value):
         raise click.BadParameter("it is not a number.")
     return value
@@ -54,10 +54,16 @@ def _choice(*words: str) -> click.ParamType[str]:
 
 
 _OPTIONS = (
-    click.option("--column", multiple=True, metavar="NAME=HEADER", callback=_pairs, help="Read HEADER as NAME."),
+    click.option(
+        "--column",
+        multiple=True,
+        metavar="NAME=HEADER",
+        callback=_pairs,
+        help="Read HEADER as NAME; with no HEADER, leave NAME out.",
+    ),
     click.option("--unit", multiple=True, metavar="NAME=UNIT", callback=_pairs, help="A column's unit, as in load=%."),
     click.option(
-        "--ambient", type=click.FloatRange(-70, 70), metavar="C", callback=_number, help="In place of the column."
+        "--ambient", type=click.FloatRange(-70, 70), metavar="C", callback=a_number, help="In place of the column."
     ),
     click.option(
         "--stamps",
@@ -73,7 +79,7 @@ _OPTIONS = (
         "--max-gap",
         type=click.FloatRange(0, min_open=True),
         metavar="MINUTES",
-        callback=_number,
+        callback=a_number,
         help="Bridge gaps up to this long, and restart after longer ones.  [default: 120, or six steps]",
     ),
 )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -10,8 +10,7 @@ import numpy as np
 from gateway.errors import BadInput, Problem
 from gateway.studies.progress import Advance
 from gateway.studies.series.gaps import Values
-from gateway.studies.series.reader import Series
-from gateway.thermal.drive import Drive
+from gateway.studies.series.reader import Series, rows_of
 from gateway.thermal.fleet import Fleet
 from gateway.thermal.history import run_history
 from gateway.thermal.transformer import Transformer
@@ -91,7 +90,7 @@ def run_series(
         steps_s[stretch.start + 1 : stretch.stop] = np.diff(series.seconds[stretch])
         for first in range(stretch.start, max(stretch.stop - 1, stretch.start + 1), _ROWS_AT_ONCE):
             rows = slice(first, min(first + _ROWS_AT_ONCE + 1, stretch.stop))
-            history = run_history(transformer, series.seconds[rows], _rows_of(drive, rows), state)
+            history = run_history(transformer, series.seconds[rows], rows_of(drive, rows), state)
             state = history.end_state
             hot_spot[:, rows] = history.hot_spot.T[:phases]
             oil_phases[:, rows] = history.top_oil_phase.T[:phases]
@@ -111,12 +110,8 @@ def without_harmonics(series: Series) -> Series | None:
     return replace(series, drive=replace(drive, fhl=ones, fhl_str=ones))
 
 
-def _rows_of(drive: Drive, rows: slice) -> Drive:
-    return Drive(*(getattr(drive, field.name)[rows] for field in fields(Drive)))
-
-
 def _start_state(fleet: Fleet, transformer: Transformer, series: Series, stretch: slice, how: Start) -> Values:
-    drive = _rows_of(series.drive, slice(stretch.start, stretch.start + 1))
+    drive = rows_of(series.drive, slice(stretch.start, stretch.start + 1))
     state = fleet.cold(drive.ambient) if how == "cold" else fleet.steady(drive)
     if how == "measured":
         seconds = series.seconds[stretch]

@@ -44,7 +44,7 @@ def phase_columns(source: Quantities, names: tuple[str, ...], transformer: Trans
 
 
 def _choose(source: Quantities, transformer: Transformer) -> dict[str, Column]:
-    named = [names for names in _SOURCES if set(names) & set(source.options.columns)]
+    named = [names for names in _SOURCES if any(map(source.options.columns.get, names))]
     if len(named) > 1:
         cause = f"--column gives the load twice, as {named[0][0]} and as {named[1][0]}"
         raise source.table.refusal(cause, "Give one of them.")

@@ -13,12 +13,14 @@ _MOST_LISTED = 30
 
 def find_column(table: Table, options: SeriesOptions, name: str, spellings: Sequence[str] = ()) -> Column | None:
     """The one that the user named; else the one that has the name, or the first of its other spellings."""
-    if (header := options.columns.get(name)) is not None:
+    if (header := options.columns.get(name)) == "":
+        return None
+    if header is not None:
         if column := table.find(header):
             return column
         remedy = suggest(header, [column.header for column in table.columns], "columns")
         raise table.refusal(f"there is no column '{header}', which --column gives for {name}", remedy)
-    taken = [table.find(header) for header in options.columns.values()]
+    taken = [table.find(header) for header in options.columns.values() if header]
     for spelling in spellings or (name,):
         found = [column for column in table.columns if column.name == spelling and column not in taken]
         if any(not column.cells.equals(found[0].cells) for column in found[1:]):

@@ -13,7 +13,7 @@ DateOrder = Literal["day-first", "month-first", "year-first"]
 @dataclass(frozen=True)
 class SeriesOptions:
     columns: Mapping[str, str] = field(default_factory=dict)
-    """The file's header for each of our names."""
+    """The file's header for each of our names; an empty one leaves that name out."""
     units: Mapping[str, str] = field(default_factory=dict)
     """By our name. They override the file's."""
     ambient: float | None = None

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 
 import numpy as np
@@ -49,6 +49,22 @@ class Series:
 
     def __len__(self) -> int:
         return len(self.time.seconds)
+
+    def head(self, rows: int) -> Series:
+        """The first rows, for a model to run on."""
+        time = self.time
+        moments = None if time.moments is None else time.moments[:rows]
+        return replace(
+            self,
+            time=TimeAxis(time.name, time.seconds[:rows], time.labels[:rows], moments),
+            drive=rows_of(self.drive, slice(rows)),
+            stretches=[slice(part.start, min(part.stop, rows)) for part in self.stretches if part.start < rows],
+            measured={name: values[:rows] for name, values in self.measured.items()},
+        )
+
+
+def rows_of(drive: Drive, rows: slice) -> Drive:
+    return Drive(*(getattr(drive, field.name)[rows] for field in fields(Drive)))
 
 
 def read_series(path: Path, transformer: Transformer, options: SeriesOptions | None = None) -> Series:
@@ -139,7 +155,7 @@ def _factors(
 ) -> list[Values]:
     """A phase without a column of its own takes the common one."""
     common = source.column(stem)
-    own = {} if stem in source.options.columns else {n: c for n in by_phase(stem) if (c := source.column(n))}
+    own = {} if source.options.columns.get(stem) else {n: c for n in by_phase(stem) if (c := source.column(n))}
     if not own and not common:
         return [_constant(source, 1)]
     if transformer.phases == 1:

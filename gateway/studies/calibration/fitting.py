@@ -1,0 +1,124 @@
+"""Bounded, robust least squares, and how well it determines each constant."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import least_squares
+
+Values = NDArray[np.float64]
+Residuals = Callable[[Values], list[Values]]
+"""From the constants, an array of errors in kelvins for each measured column."""
+
+_HUBER = 2.5
+"""Errors beyond this many standard deviations count in proportion, and not squared."""
+_FINEST_K = 0.05
+"""No sensor is better than this, so a perfect fit does not make a constant certain."""
+_STEP = 1e-3
+"""For derivatives: well above the noise of the models that take sub-steps."""
+_PRIOR_SPREAD = 30.0
+"""In tolerances: a pull toward the profile, too weak to move any constant that the data determine."""
+_MOST_EVALUATIONS = 40
+
+
+@dataclass(frozen=True)
+class Scatter:
+    sigma: float
+    worth: float
+    """The noise of independent rows that would tell as much. Errors that persist for hours tell less."""
+
+
+@dataclass(frozen=True)
+class Fit:
+    x: Values
+    covariance: Values
+    """Zero for the constants that were held."""
+    scatter: list[Scatter]
+    converged: bool
+
+    @property
+    def errors(self) -> Values:
+        return np.sqrt(np.diag(self.covariance))
+
+
+def robust_sigma(errors: Values) -> float:
+    """The standard deviation about zero, unmoved by outliers."""
+    return 1.4826 * float(np.median(np.abs(errors)))
+
+
+def scatter_of(errors: Values) -> Scatter:
+    sigma = max(robust_sigma(errors), _FINEST_K)
+    clipped = np.clip(errors, -_HUBER * sigma, _HUBER * sigma)
+    spectrum = np.fft.rfft(clipped, 2 * len(clipped))
+    covariances = np.fft.irfft(np.square(np.abs(spectrum)))[: len(clipped)] / len(clipped)
+    # The sum of the autocovariances, as far as they stay positive.
+    persisting = covariances[: np.argmax(np.append(covariances, 0) <= 0)]
+    return Scatter(sigma, max(float(np.sqrt(2 * persisting.sum() - covariances[0])), _FINEST_K))
+
+
+def _weighted(errors: Values, scatter: Scatter) -> Values:
+    """Values whose squares are Huber's loss."""
+    size, knee = np.abs(errors), _HUBER * scatter.sigma
+    softened = np.sqrt(np.minimum(size, knee) * (2 * size - np.minimum(size, knee)))
+    return np.asarray(np.copysign(softened, errors) / scatter.worth)
+
+
+@dataclass(frozen=True)
+class Problem:
+    residuals: Residuals
+    prior: Values
+    tolerances: Values
+    low: Values
+    high: Values
+
+    def fit(self, free: Sequence[int], guess: Values, scatter: list[Scatter] | None = None) -> Fit:
+        """The constants that are not free keep their prior. The weights come from a first fit, or from `scatter`."""
+        scatter = scatter or [Scatter(1.0, 1.0) for _ in self.residuals(self.prior)]
+        for _ in range(3):
+            found = self._solve(list(free), guess, scatter)
+            ratios = [new.worth / old.worth for new, old in zip(found.scatter, scatter, strict=True)]
+            if all(0.85 < ratio < 1.15 for ratio in ratios):
+                break
+            guess, scatter = found.x, found.scatter
+        return found
+
+    def _solve(self, free: list[int], guess: Values, scatter: list[Scatter]) -> Fit:
+        def whole(own: Values) -> Values:
+            x = self.prior.copy()
+            x[free] = own
+            return x
+
+        latest: dict[bytes, Values] = {}
+
+        def weighted(own: Values) -> Values:
+            if own.tobytes() not in latest:
+                parts = [_weighted(*pair) for pair in zip(self.residuals(whole(own)), scatter, strict=True)]
+                pull = (own - self.prior[free]) / (_PRIOR_SPREAD * self.tolerances[free])
+                latest.clear()
+                latest[own.tobytes()] = np.concatenate([*parts, pull])
+            return latest[own.tobytes()]
+
+        def jacobian(own: Values) -> Values:
+            at = weighted(own)
+            steps = np.diag(np.where(own + _STEP > high, -_STEP, _STEP))
+            return np.column_stack([(weighted(own + step) - at) / step.sum() for step in steps])
+
+        low, high = self.low[free], self.high[free]
+        start = np.clip(guess[free], low + _STEP, high - _STEP)
+        # Solved as an offset, so that the first step is limited to a few tolerances.
+        result = least_squares(
+            lambda shift: weighted(start + shift),
+            np.zeros(len(free)),
+            lambda shift: jacobian(start + shift),
+            (low - start, high - start),
+            x_scale=3 * self.tolerances[free],
+            ftol=1e-7,
+            xtol=1e-5,
+            max_nfev=_MOST_EVALUATIONS,
+        )
+        x, covariance = whole(start + result.x), np.zeros((len(self.prior), len(self.prior)))
+        covariance[np.ix_(free, free)] = np.linalg.inv(result.jac.T @ result.jac)
+        return Fit(x, covariance, [scatter_of(errors) for errors in self.residuals(x)], result.status > 0)

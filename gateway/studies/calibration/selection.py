@@ -1,0 +1,78 @@
+"""Which constants the data determine. All are fitted; then the doubtful go back to the profile's values, one by one."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from gateway.errors import BadInput, Problem
+from gateway.studies.calibration import fitting
+from gateway.studies.calibration.constants import Constant, Tuning
+
+Z95 = 1.96
+
+_CLEARLY_OTHER = 3.0
+"""Standard errors between the fit and the profile's value, beyond which the profile's is wrong."""
+_ROUGH = 3.0
+"""In tolerances: a rise or an oil time constant known this roughly still replaces one that is clearly wrong."""
+_AT_BOUND = 0.005
+_DROPPED_FIRST = ("shape", "exponent", "lag", "level")
+
+
+def select(
+    tuning: Tuning, residuals: fitting.Residuals, excluded: Mapping[str, str], path: Path
+) -> tuple[fitting.Fit, dict[str, str]]:
+    """The fit, and the reason for each constant that it leaves as it was."""
+    constants, reasons = tuning.constants, dict(excluded)
+    problem = fitting.Problem(
+        residuals,
+        np.array(tuning.start),
+        np.array([constant.tolerance for constant in constants]),
+        np.array([constant.scaled(constant.low) for constant in constants]),
+        np.array([constant.scaled(constant.high) for constant in constants]),
+    )
+    fit = None
+    while free := [place for place, constant in enumerate(constants) if constant.key not in reasons]:
+        fit = problem.fit(free, fit.x, fit.scatter) if fit else problem.fit(free, problem.prior)
+        errors = fit.errors
+        doubts = {i: why for i in free if (why := _doubt(constants[i], fit.x[i] - problem.prior[i], errors[i]))}
+        if not doubts:
+            _refuse_bounds(tuning, problem, fit, free, path)
+            return fit, reasons
+        order = {i: (_DROPPED_FIRST.index(constants[i].kind), -errors[i] / constants[i].tolerance) for i in doubts}
+        worst = min(doubts, key=order.__getitem__)
+        reasons[constants[worst].key] = doubts[worst]
+    cause = "the history determines none of the model's constants, so no profile was written"
+    remedy = "Check that the temperatures follow the load, and give a longer history in which the load changes."
+    raise BadInput(Problem(cause, remedy, path))
+
+
+def _doubt(constant: Constant, shift: float, error: float) -> str | None:
+    interval, wrong = Z95 * error, abs(shift) > _CLEARLY_OTHER * error
+    essential = constant.kind == "level" or (constant.kind, constant.part) == ("lag", "oil")
+    rough = wrong and essential and interval <= _ROUGH * constant.tolerance
+    if interval > constant.tolerance and not rough:
+        if interval > 10 * constant.tolerance or (constant.kind != "exponent" and interval > 1):
+            return "the history says next to nothing of it"
+        within = f"{interval:.2f}" if constant.kind == "exponent" else f"{100 * interval:.0f} %"
+        return f"the history fixes it only within ±{within}"
+    # These trade against the time constants, which are known better with them held.
+    return "the history agrees with it" if constant.kind == "shape" and not wrong else None
+
+
+def _refuse_bounds(tuning: Tuning, problem: fitting.Problem, fit: fitting.Fit, free: list[int], path: Path) -> None:
+    values = tuning.values(fit.x.tolist())
+    for place in free:
+        constant, x = tuning.constants[place], fit.x[place]
+        # A two-node exponent of 0 is plain conduction, which real units show.
+        at_low = x - problem.low[place] < _AT_BOUND and constant.low != 0
+        if at_low or problem.high[place] - x < _AT_BOUND:
+            side, value = "lower" if at_low else "upper", values[constant.key]
+            cause = f"the fit of {constant.key} ends on its {side} bound, {value:.4g}, so no profile was written"
+            remedy = "Check the load's unit, the profile's rating and losses, and that each column is what it is named."
+            raise BadInput(Problem(cause, remedy, path))
+    if not fit.converged:
+        cause = "the fit does not settle, so no profile was written"
+        raise BadInput(Problem(cause, "Check the columns, or try another model with --model.", path))
