@@ -31,6 +31,7 @@ _OWN_KEYS: dict[BackEnd, set[str]] = {
 }
 
 _Amperes = Annotated[float, Field(ge=0, le=1e6)]
+_Order = Annotated[int, Field(ge=1, le=HIGHEST_ORDER)]
 _Ascii = Annotated[str, Field(pattern=r"^[ -~]+$")]
 _Server = Annotated[
     Address, PlainValidator(lambda text: parse_address(text, _NI_GRPC_PORT)), WithJsonSchema({"type": "string"})
@@ -80,9 +81,9 @@ class DaqDevice(Section):
     """simulator: a constant true RMS current on each phase, in primary amperes."""
     schedule: tuple[tuple[Annotated[float, Field(ge=0, le=24)], _Amperes], ...] | None = None
     """simulator: [hour, amperes] points, joined by straight lines. Hour 0 is the start, and it repeats daily."""
-    spectrum_percent: dict[Annotated[int, Field(ge=1, le=HIGHEST_ORDER)], Annotated[float, Field(ge=0, le=500)]] = {}
+    spectrum_percent: dict[_Order, Annotated[float, Field(ge=0, le=500)]] = Field({})
     """simulator: harmonics by order, in percent of the fundamental, such as {5: 20, 7: 14}."""
-    signals_v: dict[str, float] = {}
+    signals_v: dict[str, float] = Field({})
     """simulator: the volts on each temperature's channel. Default: 0."""
 
     @field_validator("frequency_hz")

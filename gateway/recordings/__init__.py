@@ -53,6 +53,10 @@ class Stretch:
     def end_s(self) -> float:
         return self.start_s + self.size / self.rate_hz
 
+    @property
+    def rows(self) -> slice:
+        return slice(self.first, self.first + self.size)
+
     def part(self, skip: int, size: int) -> Stretch:
         return Stretch(self.start_s + skip / self.rate_hz, self.rate_hz, self.first + skip, size)
 

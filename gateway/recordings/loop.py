@@ -49,7 +49,7 @@ def load_loop(
     stretch = stretches[0] if start_s is not None else max(stretches, key=lambda each: each.end_s - each.start_s)
     if stretch.rate_hz > _FASTEST_HZ:
         raise BadInput(Problem(f"it has over {_FASTEST_HZ:,} samples a second", "Export it at a lower rate.", path))
-    samples = values[:, stretch.first : stretch.first + stretch.size]
+    samples = values[:, stretch.rows]
     windows = analyse(samples[: len(phases)], stretch.rate_hz, nominal_hz, cycles)
     if not windows:
         raise BadInput(Problem("it holds no whole cycle to play", "Use a longer recording.", path))

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gateway.errors import BadInput, Problem
+from gateway.plain_text import one_line
 from gateway.recordings import Channel, Recording, Stretch
 from gateway.signal.orders import HIGHEST_HZ, HIGHEST_RATE_HZ, LOWEST_HZ, LOWEST_RATE_HZ
 
@@ -61,7 +62,7 @@ def find_channel(recording: Recording, name: str) -> Channel:
             remedy = f"Give its number: {', '.join(str(channel.number) for channel in matches)}."
             raise BadInput(Problem(f"several channels are called '{name}'", remedy, recording.path))
     near = difflib.get_close_matches(name, [channel.name for channel in recording.channels], n=1)
-    remedy = f"Did you mean '{near[0]}'? " if near else ""
+    remedy = f"Did you mean '{one_line(near[0])}'? " if near else ""
     raise BadInput(Problem(f"there is no channel '{name}'", remedy + listing(recording), recording.path))
 
 
@@ -70,7 +71,10 @@ def without_unit(name: str) -> str:
 
 
 def listing(recording: Recording) -> str:
-    shown = [f"{c.number} {c.name}" + (f" [{c.unit}]" if c.unit else "") for c in recording.channels[:_MOST_LISTED]]
+    shown = [
+        f"{c.number} {one_line(c.name)}" + (f" [{one_line(c.unit)}]" if c.unit else "")
+        for c in recording.channels[:_MOST_LISTED]
+    ]
     return f"The channels are: {'; '.join(shown)}{'; …' if len(recording.channels) > _MOST_LISTED else ''}."
 
 
@@ -108,7 +112,7 @@ def waveforms(
 
 
 def _without_missing(stretch: Stretch, values: NDArray[np.float64], fewest: int) -> Iterator[Stretch]:
-    present = np.isfinite(values[:, stretch.first : stretch.first + stretch.size]).all(axis=0)
+    present = np.isfinite(values[:, stretch.rows]).all(axis=0)
     runs = np.flatnonzero(np.diff(present, prepend=False, append=False)).reshape(-1, 2)
     for begin, end in runs[runs[:, 1] - runs[:, 0] >= fewest].tolist():
         yield stretch.part(begin, end - begin)
@@ -137,7 +141,7 @@ def numbers_of(channels: Sequence[Channel]) -> str:
 
 
 def names_of(channels: Sequence[Channel]) -> str:
-    return ", ".join(channel.name for channel in channels)
+    return ", ".join(one_line(channel.name) for channel in channels)
 
 
 def nominal_frequency(recording: Recording, given_hz: float | None) -> float:

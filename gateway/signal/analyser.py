@@ -50,7 +50,10 @@ class Analyser:
 
 
 def analyse(samples: Floats, rate_hz: float, nominal_hz: float, cycles: int | None = None) -> list[Harmonics]:
-    """The windows of a recording's first `cycles` cycles, or of all its whole cycles. The last may be a short one."""
+    """The windows of a recording's first `cycles` cycles, or of all its whole cycles.
+
+    The last is a short one, or a long one where only a few cycles would be left over.
+    """
     total = samples.shape[1]
     standard, orders = window_cycles(nominal_hz), highest_order(rate_hz, nominal_hz)
     meter = FrequencyMeter(rate_hz, min(total, round(standard * rate_hz / nominal_hz)))
@@ -61,7 +64,8 @@ def analyse(samples: Floats, rate_hz: float, nominal_hz: float, cycles: int | No
         first = min(at, total - meter.size)
         measured = meter.measure(samples[:, first : first + meter.size]) if can_measure else None
         frequency = measured or frequency
-        count = min(standard, wanted, math.floor((total - at) * frequency / rate_hz + _SHORT_BY_CYCLES))
+        left = min(wanted, math.floor((total - at) * frequency / rate_hz + _SHORT_BY_CYCLES))
+        count = standard if left >= standard + _FEWEST_CYCLES_TO_MEASURE else left
         if not count:
             break
         window = Window(at, min(round(count * rate_hz / frequency), total - at), count, frequency, bool(measured))

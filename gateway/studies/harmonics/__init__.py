@@ -1,0 +1,1 @@
+"""The `harmonics` study: RMS, spectrum and loss factors of a waveform file."""

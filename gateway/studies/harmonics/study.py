@@ -1,0 +1,138 @@
+"""Analyses the chosen part of a recording, and says what its figures should not be trusted for."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gateway.errors import BadInput, Problem
+from gateway.recordings import Channel, Recording, Stretch
+from gateway.recordings.selection import choose_currents, nominal_frequency, waveforms
+from gateway.signal.analyser import analyse
+from gateway.signal.groups import Floats
+from gateway.signal.orders import WINDOW_S, hidden_orders
+from gateway.signal.window import Harmonics, aggregate
+from gateway.thermal.harmonics import IDLE_LOAD_PU, total_demand_distortion
+
+_UNSTEADY = 0.2
+"""The spread of the windows' RMS, over the highest, from which a mean over all of them describes none."""
+_LARGE_OFFSET = 0.1
+_FEWEST_CYCLES = 10
+_FLAT_CYCLES = 1 / 16
+_FINE_STEP = 0.005
+"""A sine falls 2 % of its peak in a flat top's time. Only samples much finer than that can show one."""
+
+
+@dataclass(frozen=True)
+class Request:
+    channels: Sequence[str] = ()
+    start_s: float | None = None
+    cycles: int | None = None
+    ct: float | None = None
+    nominal_hz: float | None = None
+    rated_current_a: float | None = None
+
+
+@dataclass(frozen=True)
+class Study:
+    recording: Recording
+    channels: tuple[Channel, ...]
+    amperes: Floats
+    """Primary, for every row of the recording."""
+    waveform: tuple[Stretch, ...]
+    """All that could be analysed."""
+    analysed: tuple[Stretch, ...]
+    nominal_hz: float
+    result: Harmonics
+    tdd: Floats | None
+    warnings: tuple[str, ...]
+
+
+def study(recording: Recording, request: Request) -> Study:
+    channels = choose_currents(recording, request.channels, "--channels")
+    amperes = np.array([channel.values() * (request.ct or channel.to_primary or 1.0) for channel in channels])
+    stated_hz = request.nominal_hz or recording.nominal_hz or _measured_hz(recording, amperes)
+    nominal_hz = nominal_frequency(recording, stated_hz)
+    waveform = waveforms(recording, amperes, nominal_hz)
+    chosen = waveform if request.start_s is None else waveforms(recording, amperes, nominal_hz, request.start_s)
+
+    windows: list[Harmonics] = []
+    analysed = []
+    for stretch in chosen[:1] if request.cycles else chosen:
+        if found := analyse(amperes[:, stretch.rows], stretch.rate_hz, nominal_hz, request.cycles):
+            windows += found
+            analysed.append(stretch.part(0, round(sum(window.seconds for window in found) * stretch.rate_hz)))
+    if (held := sum(window.cycles for window in windows)) < (request.cycles or 1):
+        cause = f"it holds {held} whole cycles from {chosen[0].start_s:.3f} s before a gap or its end"
+        raise BadInput(Problem(cause, "Lower --cycles, or change --start.", recording.path))
+
+    result, rated_a = aggregate(windows), request.rated_current_a
+    warnings = [
+        *recording.warnings,
+        *_of_scale(channels, request),
+        *(() if request.cycles else _of_left_out(recording, waveform)),
+        *_of_clipping(channels, amperes, analysed, nominal_hz),
+        *_of_signal(windows, result, rated_a),
+        hidden_orders(min(stretch.rate_hz for stretch in analysed), nominal_hz),
+        None if stated_hz else "the power frequency cannot be measured here, and is taken as 50 Hz. See --frequency.",
+    ]
+    tdd = total_demand_distortion(result.thd, result.alternating_rms / rated_a) if rated_a else None
+    said = tuple(filter(None, warnings))
+    return Study(recording, channels, amperes, tuple(waveform), tuple(analysed), nominal_hz, result, tdd, said)
+
+
+def _measured_hz(recording: Recording, amperes: Floats) -> float | None:
+    stretch = max(waveforms(recording, amperes, 60.0), key=lambda each: each.end_s - each.start_s)
+    windows = analyse(amperes[:, stretch.rows], stretch.rate_hz, 60.0, cycles=3000)
+    return aggregate(windows).frequency_hz if windows else None
+
+
+def _of_scale(channels: Sequence[Channel], request: Request) -> Iterator[str]:
+    if request.ct:
+        return
+    if other := next((channel for channel in channels if channel.unit not in ("A", "")), None):
+        yield f"'{other.name}' is in {other.unit}, not amperes. --ct gives the primary amperes for each {other.unit}."
+    elif any(channel.to_primary is None for channel in channels):
+        yield "the recording has no CT ratio, so its amperes may be secondary. Give one with --ct."
+
+
+def _of_left_out(recording: Recording, waveform: Sequence[Stretch]) -> Iterator[str]:
+    if left_out := len(recording.channels[0].counts) - sum(stretch.size for stretch in waveform):
+        yield f"{left_out:,} rows are left out: they lack a value, or belong to no whole cycle of waveform."
+    if len(waveform) > 1:
+        spans = ", ".join(f"{stretch.start_s:.3f} to {stretch.end_s:.3f} s" for stretch in waveform[:6])
+        more = ", …" if len(waveform) > 6 else ""
+        yield f"the waveform is in {len(waveform)} parts, and no window spans a gap: {spans}{more}."
+
+
+def _of_clipping(
+    channels: Sequence[Channel], amperes: Floats, analysed: Sequence[Stretch], nominal_hz: float
+) -> Iterator[str]:
+    run = max(3, round(_FLAT_CYCLES * analysed[0].rate_hz / nominal_hz))
+    for channel, row in zip(channels, amperes, strict=True):
+        wave = np.concatenate([row[stretch.rows] for stretch in analysed])
+        levels = np.unique(wave)
+        if len(levels) < 3 or np.diff(levels).min() > _FINE_STEP * np.ptp(levels) / 2:
+            continue
+        at_peak = (np.cumsum(wave == peak) for peak in (levels[0], levels[-1]))
+        if any((count[run:] - count[:-run] == run).any() for count in at_peak):
+            yield f"'{channel.name}' has flat tops. If the recorder clipped it, the true current is higher."
+
+
+def _of_signal(windows: Sequence[Harmonics], result: Harmonics, rated_a: float | None) -> Iterator[str]:
+    if not result.alternating_power.any():
+        yield "no alternating current flows, so there is no THD or FHL."
+        return
+    levels = np.sqrt([window.alternating_power.sum() for window in windows])
+    if result.frequency_hz is None and result.seconds > WINDOW_S / 2:
+        yield "no steady fundamental stands out: this is noise or a transient, or the sample rate is wrong."
+    elif np.ptp(levels) > _UNSTEADY * levels.max():
+        yield "the load is not steady, and the figures are means. Choose a part with --start and --cycles."
+    if result.cycles < _FEWEST_CYCLES:
+        yield f"with fewer than {_FEWEST_CYCLES} cycles, the spectrum is coarse."
+    if (result.offset_power > _LARGE_OFFSET**2 * result.alternating_power).any():
+        yield "RMS includes a direct current of over 10 %, which is often the recorder's own offset."
+    if rated_a and (result.alternating_rms < IDLE_LOAD_PU * rated_a).any():
+        yield f"under {100 * IDLE_LOAD_PU:g} % of rated current, THD and FHL say little and stand for no heat."
