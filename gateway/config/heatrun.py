@@ -86,6 +86,8 @@ class Cycle(Section):
 
     loads: RelativePath
     """The specified daily cycle, as given to `heatrun plan --cycle`."""
+    stamps: Literal["end", "start"] = "end"
+    """Whether each of its loads ends or starts at the row's time."""
     log: RelativePath
     """The logged series, from the conditioning load to the shutdown or beyond it."""
     resistance: RelativePath | None = None
@@ -106,7 +108,7 @@ class TwoNode(Section):
     steady_states: RelativePath
     """A table with one row for each steady state of a short-circuit test."""
     transient: RelativePath
-    """The log of one step of load, held until it is steady."""
+    """The log of one run, from switching on with no load before, until it is steady."""
     hot_spot_factor: float = Field(1.1, ge=1, le=2.5)
     """The paper's H."""
 
@@ -130,7 +132,7 @@ class HeatRunFile(Section):
     """The logs' header for each column that they call something else."""
     decimal: Literal["point", "comma"] | None = None
     """The decimal mark of the series files, where they leave it in doubt."""
-    date_order: Literal["dmy", "mdy"] | None = None
+    dates: Literal["day-first", "month-first", "year-first"] | None = None
     """The order of day and month in the logs, where they leave it in doubt."""
     timezone: str | None = None
     """The zone of the logs' time stamps, such as Europe/Oslo, if the clocks changed during a test."""

@@ -26,6 +26,11 @@ def starter_files() -> list[Path]:
     return sorted((_ROOT / "sites" / "starter").glob("*.yaml"))
 
 
+def heatrun_example() -> list[Path]:
+    """What `heatrun example` writes."""
+    return sorted((_ROOT / "heatruns" / "synthetic").iterdir())
+
+
 def find_profile(kind: Kind, name: str | Path, folder: Path = Path()) -> Path:
     """The file that `name` means: a path relative to `folder`, or else a shipped profile."""
     path = folder / Path(name).expanduser()

@@ -23,7 +23,7 @@ HOT_SPOT, TOP_OIL, CURRENT, AGEING = range(4)
 AT_LIMIT_K = 0.005
 """A start so little over a limit is at it."""
 
-_SHORTEST_STEP_S = 30.0
+_EARLY_S = 300.0
 _STEP_SHARE = 0.1
 """Steps of a tenth of the time passed miss no peak or crossing by more than 0.05 K, whatever the time constants."""
 _KELVINS_PER_AGEING_FOLD = 10.0
@@ -65,11 +65,11 @@ class Course:
         return np.where(above >= 0, crossing, np.inf)
 
 
-def moments(end: float, start: float = 0.0) -> Values:
+def moments(end: float, start: float = 0.0, share: float = _STEP_SHARE) -> Values:
     """The times at which to look, from `start` to `end`: close at first, when the winding moves."""
     times = [start]
     while times[-1] < end:
-        times.append(min(end, times[-1] + max(_SHORTEST_STEP_S, _STEP_SHARE * times[-1])))
+        times.append(min(end, times[-1] + share * max(_EARLY_S, times[-1])))
     return np.array(times)
 
 

@@ -35,6 +35,7 @@ class Characteristics:
     top_oil_rise_k: float
     winding_gradient_k: float
     winding_rise_k: float
+    bottom_oil_rise_k: float | None
     oil_time_constant_s: Estimate | None
     winding_time_constant_s: Estimate
     hot_spot_gradients: dict[HotSpotMethod, float]
@@ -118,6 +119,7 @@ def characterise(
         top_oil_rise_k=top_oil_rise,
         winding_gradient_k=gradient,
         winding_rise_k=average_oil_rise + gradient,
+        bottom_oil_rise_k=top_oil_rise - 2 * below_top if "bottom_oil" in log else None,
         oil_time_constant_s=oil_tau,
         winding_time_constant_s=winding_tau,
         hot_spot_gradients=methods,

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from gateway.config.transformer import Profile
+from gateway.thermal.transformer import Transformer
+
 
 @dataclass(frozen=True)
 class Nameplate:
@@ -13,9 +16,26 @@ class Nameplate:
     oil_time_constant_s: float
     pumped: bool
     usual_hot_spot_factor: float
-    losses_measured: bool
 
     @property
     def no_load_share(self) -> float:
         """1/R."""
         return self.no_load_w / self.load_w
+
+
+def nameplate_of(transformer: Transformer) -> Nameplate:
+    stage = transformer.stages[-1]
+    distribution = transformer.rated_power_mva * 3 / transformer.phases <= 2.5
+    return Nameplate(
+        rated_current_a=transformer.rated_current_a,
+        no_load_w=stage.losses.no_load_w,
+        load_w=stage.losses.load_w,
+        oil_time_constant_s=stage.oil_time_constant_s,
+        pumped=not stage.cooling.startswith("ON"),
+        usual_hot_spot_factor=1.1 if distribution else 1.3,
+    )
+
+
+def assumed_losses(profile: Profile) -> list[str]:
+    """The keys that the profile lacks, of the two on which every test current rests."""
+    return [f"losses.{key}" for key in ("no_load_w", "load_w") if getattr(profile.data.losses, key) is None]

@@ -1,0 +1,165 @@
+"""`hotspot-gateway rating`."""
+
+from __future__ import annotations
+
+import json
+import math
+import typing
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import click
+
+from gateway.cli.series_options import series_options
+from gateway.errors import BadInput, Problem
+from gateway.studies.series.options import SeriesOptions
+from gateway.thermal.rating_limits import LoadingClass
+from gateway.thermal.transformer import ModelName
+
+_TABLE_AMBIENTS = (-20.0, -10.0, 0.0, 10.0, 20.0, 30.0, 40.0, 50.0)
+_TABLE_MINUTES = (15.0, 30.0, 60.0, 120.0, 240.0, 480.0, 1440.0, None)
+_MOST_DURATIONS = 50
+
+
+class Number(click.FloatRange):
+    """click's own range lets NaN through."""
+
+    name = "number"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        number: float = super().convert(value, param, ctx)
+        if math.isnan(number):
+            self.fail(f"{value} is not a number.", param, ctx)
+        return number
+
+
+def _choice(words: object) -> click.Choice[str]:
+    return click.Choice(typing.get_args(words), case_sensitive=False)
+
+
+@click.command()
+@click.argument("transformer")
+@click.option("--from-load", type=Number(0, 3), metavar="PU", help="The steady load before.  [default: 1]")
+@click.option("--minutes", type=Number(0.1, 527_040), multiple=True, metavar="N", help="Can be repeated.")
+@click.option("--table", is_flag=True, help="The permissible load over ambient and duration.")
+@click.option("--load", type=Number(0, 5), metavar="PU", help="The time to each limit at this load.")
+@click.option("--cycle", type=click.Path(path_type=Path), metavar="SERIES", help="The peak that a daily cycle allows.")
+@click.option("--class", "loading_class", type=_choice(LoadingClass), help="Sets each limit that is not given.")
+@click.option("--hot-spot-limit", "hot_spot_c", type=Number(40, 250), metavar="C")
+@click.option("--top-oil-limit", "top_oil_c", type=Number(30, 180), metavar="C")
+@click.option("--current-limit", "current_pu", type=Number(0.1, 5), metavar="PU")
+@click.option("--faa-limit", "equivalent_faa", type=Number(0.001, 100_000), metavar="FAA", help="Days of life a day.")
+@click.option("--fhl", type=Number(1, 100), help="The harmonic loss factor of the load.  [default: 1]")
+@click.option("--fhl-str", type=Number(1, 20), help="That for other stray loss.  [default: 1]")
+@click.option("--cooling-stage", type=click.IntRange(0), metavar="N", help="0 is the lowest.  [default: the highest]")
+@click.option("--model", type=_choice(ModelName), help="In place of the profile's.")
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+@series_options
+def command(
+    transformer: str,
+    from_load: float | None,
+    minutes: tuple[float, ...],
+    table: bool,
+    load: float | None,
+    cycle: Path | None,
+    fhl: float | None,
+    fhl_str: float | None,
+    cooling_stage: int | None,
+    model: ModelName | None,
+    as_json: bool,
+    reading: SeriesOptions,
+    **given_limits: Any,
+) -> None:
+    """Permissible load, and time to a limit.
+
+    Gives the highest constant load that keeps every limit for --minutes, or else continuously. The limits are those of
+    ieee-normal, or of ieee-planned where --hot-spot-limit is given.
+
+    --ambient is 30 °C by default. The options after it say how to read the file of --cycle.
+    """
+    from gateway.config.limits import LimitsSection
+    from gateway.config.shipped import find_profile
+    from gateway.config.transformer import load_profile
+    from gateway.plain_text import one_line
+    from gateway.studies import rating, rating_cycle, rating_text
+
+    _check_choices(minutes, table, load, cycle, from_load, reading)
+    profile = load_profile(find_profile("transformers", transformer), model)
+    unit, section = profile.transformer, LimitsSection(**given_limits)
+    limits, warnings, highest = section.resolve(unit), [*map(str, profile.warnings)], len(unit.stages) - 1
+    if cooling_stage is not None and cooling_stage > highest:
+        raise BadInput(Problem(f"the profile has no cooling stage {cooling_stage}", f"Give 0 to {highest}."))
+    if not unit.has_top_oil:
+        limits = limits._replace(top_oil_c=math.inf)
+        warnings.append(f"{unit.model} has no top oil, so no top-oil limit applies")
+    if unit.bubble_inception_c is not None and limits.hot_spot_c > unit.bubble_inception_c:
+        warnings.append(f"the hot-spot limit is above bubble inception, which is at {unit.bubble_inception_c:.0f} °C")
+    stage = highest if cooling_stage is None else cooling_stage
+    duty = rating.Duty(1.0 if from_load is None else from_load, fhl or 1.0, fhl_str or 1.0, stage)
+    air = 30.0 if reading.ambient is None else reading.ambient
+    conditions = [unit.name, unit.model, *([f"FHL {duty.fhl:g}"] if fhl else [])]
+    if not cycle:
+        conditions.append(unit.stages[stage].cooling)
+    if minutes or table or load is not None:
+        conditions.append(f"from a steady {duty.from_load:g} pu")
+
+    result: dict[str, Any]
+    if cycle:
+        day = rating_cycle.read_cycle(cycle, unit, reading)
+        flags = {"fhl": fhl, "fhl_str": fhl_str, "stage": cooling_stage}
+        held = duty.drive(day.loads, air)
+        drive = replace(day.drive, **{name: getattr(held, name) for name, flag in flags.items() if flag is not None})
+        day = replace(day, drive=drive)
+        warnings += [note for note in day.notes if cooling_stage is None or "no cooling_stage" not in note]
+        peak, given = rating_cycle.permissible_peak(unit, limits, day), rating_cycle.repeated(unit, day)
+        result = {"permissible_peak": peak.permissible_peak, "limited_by": peak.limited_by, **peak.at_peak.figures}
+        result["as_given"] = {"peak": float(day.loads.max()), **given.figures}
+        text = rating_text.cycle_text(peak, float(day.loads.max()), given, unit.rated_current_a)
+    elif load is not None:
+        found = rating.endurance(unit, limits, duty, air, load)
+        result = {"minutes_to_limit": min(found.minutes_to.values()), "limited_by": found.limited_by, **asdict(found)}
+        text = rating_text.endurance_text(found, load, air)
+    elif table or len(minutes) > 1:
+        ambients = _TABLE_AMBIENTS if table and reading.ambient is None else (air,)
+        spans = minutes or (_TABLE_MINUTES if table else (None,))
+        ratings = [rating.permissible_loads(unit, limits, duty, ambients, span) for span in spans]
+        result = {"table": [asdict(cell) for row in zip(*ratings, strict=True) for cell in row]}
+        text = rating_text.table_text(ratings)
+    else:
+        (one,) = rating.permissible_loads(unit, limits, duty, [air], minutes[0] if minutes else None)
+        result, text = asdict(one), rating_text.rating_text(one, unit.rated_current_a)
+        if one.starts_over_limit:
+            warnings.append(f"at {duty.from_load:g} pu it is over a limit already, and can only be brought back to it")
+        if one.permissible_load == 0:
+            warnings.append("no load at all keeps the limits")
+
+    for warning in warnings:
+        click.echo(f"warning: {one_line(warning)}", err=True)
+    if as_json:
+        result |= {"loading_class": section.chosen_class, "limits": limits._asdict()}
+        click.echo(json.dumps(rating_text.for_json(result)))
+    else:
+        click.echo(
+            "\n".join([one_line(", ".join(conditions)), rating_text.limits_text(limits, section.chosen_class), text])
+        )
+
+
+def _check_choices(
+    minutes: tuple[float, ...],
+    table: bool,
+    load: float | None,
+    cycle: Path | None,
+    from_load: float | None,
+    reading: SeriesOptions,
+) -> None:
+    questions = {"--cycle": cycle, "--load": load is not None, "--table" if table else "--minutes": table or minutes}
+    asked = [flag for flag, given in questions.items() if given]
+    if len(asked) > 1:
+        raise click.UsageError(f"{' and '.join(asked)} are different questions. Give one of them.")
+    if len(minutes) > _MOST_DURATIONS:
+        raise click.UsageError(f"A table has at most {_MOST_DURATIONS} durations.")
+    if cycle and from_load is not None:
+        raise click.UsageError("A daily cycle follows itself. Leave out --from-load.")
+    if not cycle and reading != SeriesOptions(ambient=reading.ambient):
+        raise click.UsageError("The options for reading a series go with --cycle.")

@@ -1,0 +1,276 @@
+"""A heat run's three kinds of table: logs against time, hot resistances, and steady states."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from gateway.config.heatrun import HeatRunFile, Winding
+from gateway.errors import BadInput, Problem
+from gateway.studies.heatrun.equations import Values
+from gateway.studies.series.findings import Findings, counted
+from gateway.studies.series.headings import fold_name
+from gateway.studies.series.lookup import find_column, listed
+from gateway.studies.series.options import SeriesOptions
+from gateway.studies.series.table import Column, Table, read_table
+from gateway.studies.series.timeline import read_timeline
+
+MOST_ROWS = 500_000
+MOST_READINGS = 20_000
+
+_TEMPERATURE_RANGE_C = (-50.0, 250.0)
+_CONDUCTOR_K = {"copper": 234.5, "aluminium": 225.0}
+"""As IEEE C57.12.90 gives them."""
+_SCALES: dict[str, dict[str, float]] = {
+    "current": {"": 1, "A": 1, "kA": 1e3},
+    "total_loss": {"": 1, "W": 1, "kW": 1e3, "MW": 1e6},
+    "winding_loss": {"": 1, "W": 1, "kW": 1e3, "MW": 1e6},
+}
+_OHMS = {"": 1.0, "m": 1e-3, "milli": 1e-3, "μ": 1e-6, "u": 1e-6, "micro": 1e-6}
+_SECONDS = {"seconds": 1.0, "minutes": 60.0, "s": 1.0, "min": 60.0}
+_WARMER = (
+    ("top_oil", "ambient"),
+    ("top_oil", "bottom_oil"),
+    ("bottom_oil", "ambient"),
+    ("radiator_top", "radiator_bottom"),
+    ("radiator_bottom", "ambient"),
+    ("hot_spot", "top_oil"),
+    ("winding", "bottom_oil"),
+)
+_SPIKE_K = 6.0
+_LONGEST_BRIDGED_S = 3700.0
+_OFF_PU = 0.05
+_LEAST_READINGS = 5
+
+
+@dataclass(frozen=True)
+class Log:
+    """Temperatures in °C, currents in A and losses in W, with no gaps."""
+
+    path: Path
+    seconds: Values
+    """All zero in a table of steady states."""
+    lines: np.typing.NDArray[np.int64]
+    columns: Mapping[str, Values]
+    notes: tuple[str, ...]
+
+    def __getitem__(self, name: str) -> Values:
+        return self.columns[name]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.columns
+
+    def refusal(self, cause: str, remedy: str, row: int | None = None) -> BadInput:
+        return BadInput(Problem(cause, remedy, self.path, None if row is None else int(self.lines[row])))
+
+    @property
+    def average_oil(self) -> Values:
+        """By 9.8.7, or else from the radiators as in IEEE C57.12.90."""
+        if "bottom_oil" in self:
+            return (self["top_oil"] + self["bottom_oil"]) / 2
+        if "radiator_top" in self and "radiator_bottom" in self:
+            return self["top_oil"] - (self["radiator_top"] - self["radiator_bottom"]) / 2
+        raise self.refusal(
+            "the average oil is unknown", "Add a column bottom_oil, or radiator_top and radiator_bottom."
+        )
+
+    def last(self, seconds: float, end: int) -> slice:
+        """The rows of so many seconds up to the row `end`."""
+        return slice(int(np.searchsorted(self.seconds, self.seconds[end] - seconds, side="right")), end + 1)
+
+    def loaded_rows(self, rated_current_a: float) -> tuple[int, int]:
+        """The first and the last."""
+        loaded = np.flatnonzero(self["current"] > _OFF_PU * rated_current_a)
+        if not len(loaded):
+            cause = f"the current never passes {self['current'].max():g} A, and the rating is {rated_current_a:g} A"
+            raise self.refusal(cause, "Log primary amperes, on the side of the profile's rated_current_a.")
+        return int(loaded[0]), int(loaded[-1])
+
+    def check_order(self, rows: slice) -> None:
+        """Under load, heat flows from the winding to the air."""
+        for warm, cool in _WARMER:
+            if warm in self and cool in self:
+                high, low = self[warm][rows].mean(), self[cool][rows].mean()
+                if high <= low:
+                    cause = f"under load, {warm} ({high:.1f} °C) is no warmer than {cool} ({low:.1f} °C)"
+                    raise self.refusal(cause, "Check whether the two columns are swapped.", rows.stop - 1)
+
+
+@dataclass(frozen=True)
+class Resistances:
+    path: Path
+    temperatures: dict[str, tuple[Values, Values]]
+    """By winding: seconds since the shutdown, and °C."""
+
+
+def options_of(file: HeatRunFile) -> SeriesOptions:
+    decimal = None if file.decimal is None else "." if file.decimal == "point" else ","
+    return SeriesOptions(timezone=file.timezone, dates=file.dates, decimal=decimal)
+
+
+@contextmanager
+def keys_for_flags() -> Iterator[None]:
+    """The readers' remedies name `replay`'s flags. Here the same things are keys of the heat-run file."""
+    try:
+        yield
+    except BadInput as error:
+
+        def reworded(text: str) -> str:
+            text = re.sub(r'--column "(\w+)=([^"]*)"|--column (\w+)=(\w+)', r"columns: {\1\3: \2\4}", text)
+            text = re.sub(r"--(decimal|dates) ", r"\1: ", text).replace("--column", "columns:")
+            return text.replace("--timezone", "timezone:")
+
+        raise BadInput(
+            *(replace(p, cause=reworded(p.cause), remedy=reworded(p.remedy)) for p in error.problems)
+        ) from None
+
+
+def read_log(path: Path, file: HeatRunFile, required: Collection[str], optional: Collection[str]) -> Log:
+    table, options = _open(path, file, [*required, *optional, "time", "seconds", "minutes", "hours"])
+    findings = Findings()
+    timeline = read_timeline(table, options, findings)
+    seconds, lines = timeline.seconds, table.lines[timeline.order[timeline.firsts]]
+    log, columns = Log(path, seconds, lines, {}, ()), {}
+    for name, column, values in _columns(table, options, required, optional):
+        values = timeline.pick(values, column)
+        known = ~np.isnan(values)
+        if not known.all():
+            edges = np.concatenate([seconds[:1], seconds[known], seconds[-1:]])
+            if (longest := np.diff(edges)).max() > _LONGEST_BRIDGED_S:
+                row = int(np.searchsorted(seconds, edges[longest.argmax()]))
+                cause = f"'{column.header}' has no reading for {longest.max() / 3600:.1f} h from here"
+                raise log.refusal(cause, "Fill it in, or leave out those rows. A current that is off is 0.", row)
+            findings.notes.append(f"bridged {counted(int((~known).sum()), 'empty cell')} of '{column.header}'")
+            # A current steps, so it is carried back from the next reading, whose interval it shares.
+            later = np.minimum(np.searchsorted(seconds[known], seconds), known.sum() - 1)
+            values = values[known][later] if name in _SCALES else np.interp(seconds, seconds[known], values[known])
+        if name not in _SCALES:
+            _check_sensor(log, name, column, values)
+        columns[name] = values
+    return replace(log, columns=columns, notes=(*table.notes, *findings.notes, *findings.warnings))
+
+
+def read_states(path: Path, file: HeatRunFile, required: Collection[str], optional: Collection[str]) -> Log:
+    table, options = _open(path, file, [*required, *optional])
+    columns = {}
+    found = list(_columns(table, options, required, optional))
+    # A footer has no numbers at all.
+    rows = np.flatnonzero(~np.isnan([values for _, _, values in found]).all(axis=0))
+    for name, column, values in found:
+        if len(empty := rows[np.isnan(values[rows])]):
+            raise table.refusal(f"'{column.header}' has no number here", "Fill it in, or leave out the row.", empty[0])
+        columns[name] = values[rows]
+    return Log(path, np.zeros(len(rows)), table.lines[rows], columns, table.notes)
+
+
+def read_resistances(path: Path, file: HeatRunFile) -> Resistances:
+    table = read_table(path, expected=["seconds", "minutes", "time", *file.windings], decimal=options_of(file).decimal)
+    _limit_rows(table, MOST_READINGS)
+    seconds = _since_shutdown(table)
+    temperatures = {}
+    for name, winding in file.windings.items():
+        if (column := table.find(name)) is None or column.cells.is_null().all():
+            continue
+        celsius = _winding_temperature(table, column, winding)
+        rows = np.flatnonzero(~np.isnan(celsius + seconds))
+        rows = rows[np.unique(seconds[rows], return_index=True)[1]]
+        if len(rows) < _LEAST_READINGS:
+            cause = f"'{column.header}' has {counted(len(rows), 'reading')}"
+            raise table.refusal(cause, f"A cooling curve needs {_LEAST_READINGS}, and is better with 20 or more.")
+        if np.ptp(celsius[rows]) == 0:
+            raise table.refusal(f"'{column.header}' is flat", "Export the resistances with all their digits.")
+        temperatures[name] = (seconds[rows], celsius[rows])
+    if not temperatures:
+        cause = f"no column is named for a winding ({', '.join(file.windings)})"
+        raise table.refusal(cause, f"Head each column of resistances with its name in windings. {listed(table)}")
+    return Resistances(path, temperatures)
+
+
+def _open(path: Path, file: HeatRunFile, names: Collection[str]) -> tuple[Table, SeriesOptions]:
+    options = options_of(file)
+    table = read_table(path, expected=[*names, *file.columns.values()], decimal=options.decimal)
+    _limit_rows(table, MOST_ROWS)
+    # One mapping serves all the files, and not every file has every column.
+    present: dict[str, str] = {name: header for name, header in file.columns.items() if table.find(header)}
+    return table, replace(options, columns=present)
+
+
+def _limit_rows(table: Table, most: int) -> None:
+    if len(table) > most:
+        raise table.refusal(f"there are {len(table):,} rows, and the limit is {most:,}", "Keep fewer of the readings.")
+
+
+def _columns(
+    table: Table, options: SeriesOptions, required: Collection[str], optional: Collection[str]
+) -> Iterator[tuple[str, Column, Values]]:
+    for name in (*required, *optional):
+        column = find_column(table, options, name)
+        values = None if column is None else _in_our_unit(table, column, name)
+        if column is not None and values is not None and not np.isnan(values).all():
+            yield name, column, values
+        elif name in required:
+            remedy = f"Add it, or name its header under columns: {{{name}: HEADER}}. {listed(table)}"
+            raise table.refusal(f"there is no column of numbers for {name}", remedy)
+
+
+def _in_our_unit(table: Table, column: Column, name: str) -> Values:
+    numbers = table.numbers(column)
+    values, unit = numbers.values, numbers.unit
+    units = _SCALES.get(name, {"": 1, "°C": 1, "°F": 1})
+    if unit not in units:
+        raise table.refusal(f"'{column.header}' is in {unit}", f"Give {name} in {' or '.join(filter(None, units))}.")
+    values = (values - 32) / 1.8 if unit == "°F" else values * units[unit]
+    low, high = (0.0, 1e9) if name in _SCALES else _TEMPERATURE_RANGE_C
+    if len(wrong := np.flatnonzero((values < low) | (values > high))):
+        cause = f"{numbers.values[wrong[0]]:g} in '{column.header}' cannot be a reading of {name}"
+        raise table.refusal(cause, "Empty the cell if the sensor failed.", wrong[0])
+    return values
+
+
+def _check_sensor(log: Log, name: str, column: Column, values: Values) -> None:
+    if name != "ambient" and np.ptp(values) == 0:
+        raise log.refusal(
+            f"'{column.header}' is flat, at {values[0]:g} °C throughout", "Check the sensor and the column."
+        )
+    if name in ("hot_spot", "winding"):
+        return  # A winding does follow a short step of load.
+    rise, fall = np.diff(values)[:-1], -np.diff(values)[1:]
+    spikes = (rise * fall > 0) & (np.minimum(np.abs(rise), np.abs(fall)) > _SPIKE_K)
+    if len(found := np.flatnonzero(spikes & (log.seconds[2:] - log.seconds[:-2] <= 1800))):
+        cause = f"'{column.header}' jumps to {values[found[0] + 1]:g} °C for one reading"
+        raise log.refusal(cause, "Correct the cell, or empty it.", found[0] + 1)
+
+
+def _since_shutdown(table: Table) -> Values:
+    for column in table.columns:
+        if column.name in ("seconds", "minutes", "time"):
+            numbers = table.numbers(column)
+            if scale := _SECONDS.get(numbers.unit or column.name):
+                seconds = numbers.values * scale
+                if len(wrong := np.flatnonzero((seconds < 0) | (seconds > 4 * 3600))):
+                    cause = f"{numbers.values[wrong[0]]:g} in '{column.header}' is not within 4 h after the shutdown"
+                    raise table.refusal(cause, "Count the time from the shutdown.", wrong[0])
+                return seconds
+    raise table.refusal("there is no column of seconds or minutes since the shutdown", f"Add one. {listed(table)}")
+
+
+def _winding_temperature(table: Table, column: Column, winding: Winding) -> Values:
+    numbers = table.numbers(column)
+    prefix = re.sub(r"_?(ω|ohms?)$", "", fold_name(numbers.unit))
+    if prefix not in _OHMS or (numbers.unit and prefix == fold_name(numbers.unit)):
+        raise table.refusal(f"'{column.header}' is in {numbers.unit}", "Give resistances in ohm, mohm or uohm.")
+    ohms, zero = numbers.values * _OHMS[prefix], _CONDUCTOR_K[winding.conductor]
+    celsius = ohms / winding.cold_resistance_ohm * (zero + winding.cold_temperature_c) - zero
+    if len(wrong := np.flatnonzero((celsius < _TEMPERATURE_RANGE_C[0]) | (celsius > _TEMPERATURE_RANGE_C[1]))):
+        cause = (
+            f"{ohms[wrong[0]]:g} ohm in '{column.header}' would be {celsius[wrong[0]]:.0f} °C, "
+            f"as its cold resistance is {winding.cold_resistance_ohm:g} ohm"
+        )
+        remedy = "Check for swapped columns, and put the unit in the header, as in 'lv (mohm)'."
+        raise table.refusal(cause, remedy, wrong[0])
+    return celsius
