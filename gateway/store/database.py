@@ -130,12 +130,13 @@ def transaction(connection: sqlite3.Connection) -> Iterator[None]:
         yield
 
 
-def insert(connection: sqlite3.Connection, into: str, rows: Sequence[Sequence[object]]) -> None:
+def insert(connection: sqlite3.Connection, into: str, rows: Sequence[Sequence[object]], ending: str = "") -> None:
     """Many rows to a statement: `executemany` queues for the interpreter's lock after every row."""
     for first in range(0, len(rows), _ROWS_PER_STATEMENT):
         part = rows[first : first + _ROWS_PER_STATEMENT]
         marks = ",".join([f"({','.join('?' * len(part[0]))})"] * len(part))
-        connection.execute(f"INSERT OR REPLACE INTO {into} VALUES {marks}", list(itertools.chain.from_iterable(part)))
+        values = list(itertools.chain.from_iterable(part))
+        connection.execute(f"INSERT OR REPLACE INTO {into} VALUES {marks} {ending}", values)
 
 
 def require_room(connection: sqlite3.Connection, folder: Path, size: int) -> None:

@@ -81,9 +81,13 @@ def events_csv(events: Iterable[Event]) -> Iterator[str]:
     events = iter(events)
     while part := list(itertools.islice(events, _EVENTS_AT_ONCE)):
         text = io.StringIO()
-        # Quoted throughout, since a spreadsheet set up for semicolons would start a new cell at one in bare text.
-        writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_ALL)
+        writer = csv.writer(text, lineterminator="\n")
         for event in part:
             cells = (event.transformer or "", event.kind, event.subject, event.state, event.severity, event.message)
-            writer.writerow([rfc3339(event.time), *(spreadsheet_text(one_line(cell)) for cell in cells)])
+            writer.writerow([rfc3339(event.time), *map(_text, cells)])
         yield text.getvalue()
+
+
+def _text(cell: str) -> str:
+    # A spreadsheet that is set up for semicolons starts a new cell at each, whatever the quotes.
+    return ";".join(map(spreadsheet_text, one_line(cell).split(";")))

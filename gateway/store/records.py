@@ -20,6 +20,8 @@ from gateway.store.trouble import Trouble
 # one piece, where `_salvage` finds it.
 _PRAGMAS = ("page_size = 8192", "journal_mode = PERSIST", "synchronous = FULL")
 _TABLES = ("CREATE TABLE record (name TEXT PRIMARY KEY, sealed TEXT NOT NULL)",)
+_IN_PLACE = "ON CONFLICT (name) DO UPDATE SET sealed = excluded.sealed"
+"""It leaves the index, and each page whose records are unchanged, unwritten."""
 _SEALED = re.compile(rb"<([0-9a-f]{8}) (\[[ -;=?-~]*\])>")
 _LARGEST_SALVAGE_BYTES = 64_000_000
 
@@ -80,7 +82,7 @@ class RecordFile:
             self._unread = False
             # Opened for each save, so that a file that was removed, replaced or damaged is noticed.
             with contextlib.closing(self._open()) as connection, transaction(connection):
-                insert(connection, "record", list(sealed.items()))
+                insert(connection, "record", list(sealed.items()), _IN_PLACE)
         except STORAGE_ERRORS as error:
             self._trouble.failed(self.path, error)
             return False

@@ -24,7 +24,9 @@ from gateway.store.recorder import Recorder
 from gateway.store.states import STATE_FILES, SavedStates
 from gateway.store.trouble import Trouble
 
-_BATCH_S = 30.0
+_FIRST_BATCH_S = 6.0
+"""Doubled after each write, so that a new site soon has a trend to show."""
+_BATCH_S = 60.0
 _RETRY_S = 5.0
 _GATHER_S = 1.0
 _SHORTEST_REAL_WAIT_S = 0.1
@@ -67,6 +69,7 @@ class Store:
             for name, work, wake in (("state", self._save, self._save_now), ("history", self._record, self._closing))
         ]
         self._write_at = self._retry_at = -math.inf
+        self._batch_s = _FIRST_BATCH_S
         for thread in self._threads:
             thread.start()
 
@@ -167,6 +170,7 @@ class Store:
         now = time.monotonic()
         if last or (now >= self._retry_at and (has_events or now >= self._write_at)):
             if self._has_folder() and self._recorder.write():
-                self._write_at = now + self._real(_BATCH_S)
+                self._write_at = now + self._real(self._batch_s)
+                self._batch_s = min(2 * self._batch_s, _BATCH_S)
             else:
                 self._write_at = self._retry_at = now + self._real(_RETRY_S)

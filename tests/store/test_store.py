@@ -55,6 +55,7 @@ def test_a_second_instance_is_refused_by_any_path_until_the_first_has_stopped(tm
 
 def test_history_is_written_in_batches_but_an_event_does_not_wait(tmp_path, monkeypatch):
     monkeypatch.setattr(store, "_BATCH_S", 1e9)
+    monkeypatch.setattr(store, "_FIRST_BATCH_S", 1e9)
     writes, append = [], HistoryFile.append
     monkeypatch.setattr(HistoryFile, "append", lambda *call: (append(*call), writes.append(len(call[1]))))
     layout = make_layout(tmp_path)
