@@ -1,6 +1,15 @@
+import pytest
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=40, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture
+def bay(tmp_path):
+    from tests.support.bay import simulated_bay
+
+    with simulated_bay(tmp_path) as bay:
+        yield bay
