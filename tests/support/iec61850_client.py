@@ -21,15 +21,15 @@ INVALID, QUESTIONABLE, OVERFLOW, FAILURE, OLD_DATA, INACCURATE, TEST = 2, 3, 4, 
 DATA_CHANGE, QUALITY_CHANGE, INTEGRITY, INTERROGATION = 1, 2, 8, 16
 
 _ERRORS = {
+    3: "connection lost",
     21: "access denied",
     22: "does not exist",
     25: "type inconsistent",
     26: "temporarily unavailable",
-    31: "value invalid",
+    32: "value invalid",
 }
 _ACCESS_ERRORS = {3: "access denied", 10: "does not exist"}
-_REPORT_HANDLER = ctypes.CFUNCTYPE(None, c_void_p, c_void_p)
-_GOOSE_HANDLER = _REPORT_HANDLER
+_HANDLER = ctypes.CFUNCTYPE(None, c_void_p, c_void_p)
 # Each setting of a report block: its bit in a write, and how it is passed.
 _SETTINGS = {
     "RptId": (0x1, c_char_p),
@@ -145,6 +145,7 @@ class _LastApplError(ctypes.Structure):
 class Client:
     def __init__(self, connection):
         self._connection = connection
+        self._mms = _call("IedConnection_getMmsConnection", c_void_p, connection)
         self._handlers = []
 
     def _ask(self, service, result, *arguments):
@@ -153,6 +154,20 @@ class Client:
         if error.value:
             raise Refused(_ERRORS.get(error.value, f"IedClientError {error.value}"))
         return answer
+
+    def _connect(self, port, largest_message, source):
+        _call("IedConnection_setConnectTimeout", None, self._connection, 30_000)
+        _call("IedConnection_setRequestTimeout", None, self._connection, 30_000)
+        if largest_message:
+            _call("MmsConnection_setLocalDetail", None, self._mms, largest_message)
+        if source:
+            _call("IedConnection_setLocalAddress", None, self._connection, source, 0)
+        self._ask("connect", None, "127.0.0.1", port)
+
+    def identity(self):
+        """Vendor, model and revision, or None."""
+        texts = _call("MmsConnection_identify", c_void_p, self._mms, byref(c_int()))
+        return texts and [text.decode() for text in ctypes.cast(texts, ctypes.POINTER(c_char_p))[:3]]
 
     def devices(self):
         return _strings(self._ask("getLogicalDeviceList", c_void_p))
@@ -181,7 +196,9 @@ class Client:
         if fc is None:
             try:
                 return self.read(reference, "MX")
-            except Refused:
+            except Refused as error:
+                if str(error) != "does not exist":
+                    raise
                 return self.read(reference, "ST")
         value = self._ask("readObject", c_void_p, reference, _constraint(fc))
         try:
@@ -214,7 +231,7 @@ class Client:
         """Write to a report block, such as HSGT1/LLN0.BR.brcbValues01, in one request."""
         held = self._ask("getRCBValues", c_void_p, block, None)
         for name, value in settings.items():
-            given = _mms(value) if isinstance(value, bytes | str) and name == "EntryId" else value
+            given = _mms(value) if isinstance(value, bytes) else value
             given = given if isinstance(given, c_void_p | str) else _SETTINGS[name][1](given)
             _call(f"ClientReportControlBlock_set{name}", None, held, given)
         self._ask("setRCBValues", None, held, sum(_SETTINGS[name][0] for name in settings), c_bool(True))
@@ -225,7 +242,7 @@ class Client:
         data_set = _call("ClientReportControlBlock_getDataSetReference", c_char_p, held).replace("$", ".")
         members = [_short(member) for member in self.members(data_set)]
         reports = queue.Queue()
-        handler = _REPORT_HANDLER(lambda _, report: reports.put(_report(c_void_p(report), members)))
+        handler = _HANDLER(lambda _, report: reports.put(_report(c_void_p(report), members)))
         self._handlers.append(handler)
         name = settings.get("RptId") or _call("ClientReportControlBlock_getRptId", c_char_p, held)
         _call("IedConnection_installReportHandler", None, self._connection, block, name, handler, None)
@@ -267,20 +284,18 @@ def _report(report, members):
 @contextmanager
 def connected(port, largest_message=None, source=None):
     """A client of the server on this port of loopback. `source` is another loopback address to come from."""
-    connection = _call("IedConnection_create", c_void_p)
-    client = Client(connection)
-    try:
-        _call("IedConnection_setConnectTimeout", None, connection, 30_000)
-        _call("IedConnection_setRequestTimeout", None, connection, 30_000)
-        if largest_message:
-            mms = _call("IedConnection_getMmsConnection", c_void_p, connection)
-            _call("MmsConnection_setLocalDetail", None, mms, largest_message)
-        if source:
-            _call("IedConnection_setLocalAddress", None, connection, source, 0)
-        client._ask("connect", None, "127.0.0.1", port)
-        yield client
-    finally:
-        _call("IedConnection_destroy", None, connection)
+    # libiec61850 notes "connecting" only after it has begun. Now and then the server, its own too, has answered by
+    # that time, and the client then takes a good connection for lost.
+    for is_last_try in (False, False, True):
+        connection = _call("IedConnection_create", c_void_p)
+        try:
+            client = Client(connection)
+            client._connect(port, largest_message, source)
+            if is_last_try or client.identity():
+                yield client
+                return
+        finally:
+            _call("IedConnection_destroy", None, connection)
 
 
 def read(port, *references):
@@ -300,7 +315,7 @@ def subscribed(frames, block):
         *numbers, values = (_call(f"GooseSubscriber_{name}", kind, subscriber) for name, kind in fields)
         heard.append((*numbers, _python(values)))
 
-    handler = _GOOSE_HANDLER(hear)
+    handler = _HANDLER(hear)
     _call("GooseSubscriber_setListener", None, subscriber, handler, None)
     _call("GooseReceiver_addSubscriber", None, receiver, subscriber)
     for frame in frames:

@@ -87,7 +87,8 @@ class LiveDevice:
             return AccessError.DENIED if item in _OPERATED_BY else AccessError.NON_EXISTENT
         path = item.split("$")
         block = self._blocks.get(path[2]) if len(path) == 4 else None
-        if block is None and item not in _OPERATED_BY:
+        is_writable = path[3] not in reports.READ_ONLY if block else item in _OPERATED_BY
+        if not is_writable:
             return AccessError.DENIED
         try:
             value = decode(variable.type, written)

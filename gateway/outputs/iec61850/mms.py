@@ -5,6 +5,7 @@ from __future__ import annotations
 import asyncio
 import concurrent.futures
 import contextlib
+import socket
 import threading
 from collections import deque
 from collections.abc import Callable
@@ -26,6 +27,8 @@ BUFFER_BYTES = 1 << 20
 SITE_BUFFER_BYTES = 10 << 20
 """Shared out among the transformers. The blocks of one data set hold the same entries, unless set differently."""
 _LEAST_BUFFER_BYTES = 16 << 10
+_SOCKET_BYTES = 32 << 10
+"""The kernel would queue megabytes for a slow client, and the report of a trip would wait behind them."""
 _BACKLOG_TICKS = 32
 _STOP_S = 0.4
 
@@ -106,6 +109,7 @@ class MmsServer:
     def _connected(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         guest = self._gate.admit(writer.transport)
         if not writer.is_closing():
+            writer.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SOCKET_BYTES)
             session = asyncio.create_task(self._attend(guest, Session(self._devices, guest, reader, writer)))
             self._sessions.add(session)
             session.add_done_callback(self._sessions.discard)

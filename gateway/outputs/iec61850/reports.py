@@ -23,11 +23,11 @@ from gateway.outputs.iec61850.wire.values import split
 
 SHORTEST_INTEGRITY_MS = 100
 LONGEST_BUFFER_TIME_MS = 3_600_000
+READ_ONLY = ("ConfRev", "SqNum", "TimeOfEntry", "Owner")
 
 _NO_ENTRY = bytes(8)
 _BUFFERED_ONLY = entries.OVERFLOW | entries.ENTRY_ID
 _FIELDS = entries.SEQUENCE | entries.TIME | entries.REASON | entries.DATA_SET | entries.REVISION
-_READ_ONLY = ("ConfRev", "SqNum", "TimeOfEntry", "Owner")
 
 
 class Client(Protocol):
@@ -135,8 +135,6 @@ class ReportControl:
         }.get(name, False)
 
     def write(self, client: Client, name: str, value: Any) -> AccessError | None:
-        if name in _READ_ONLY:
-            return AccessError.DENIED
         lingering = self._client is None and time.monotonic() < self._reserved_until
         if self._client not in (None, client) or (lingering and client.host != self._host):
             return AccessError.TEMPORARILY_UNAVAILABLE

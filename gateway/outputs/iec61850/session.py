@@ -129,10 +129,9 @@ class Session:
                 return request.written([AccessError.DENIED] * len(values)) if known else request.no_such_object()
             case services.Write(target=list(names), values=values):
                 return request.written([await self._write(*pair) for pair in zip(names, values, strict=True)])
-            case services.GetType(name=name) if (device := self._device(name)) and (
-                found := device.tree.find(name.item)
-            ):
-                return request.type_description(found.type)
+            case services.GetType(name=name) if device := self._device(name):
+                if found := device.tree.find(name.item):
+                    return request.type_description(found.type)
             case services.GetMembers(name=name) if members := self._members(name):
                 return request.members(members)
         return request.no_such_object()

@@ -18,6 +18,8 @@ SMALLEST_PDU = 512
 _TPKT_VERSION = 3
 _DATA, _END_OF_MESSAGE = 0xF0, 0x80
 _SESSION_FINISH, _SESSION_DISCONNECT, _SESSION_USER_DATA = 0x09, 0x0A, 0xC1
+_SIZE_CODE_AT, _SMALLEST_SIZE_CODE = 13, 7
+"""A packet holds at least 2⁷ bytes (ISO 8073). The library would agree to any size, down to one byte."""
 HEADER_SIZE = 4
 
 
@@ -63,6 +65,8 @@ class Association:
         with decoding():
             self._transport = protocol.accept_cotp(cast(socket.socket, self._memory))
         self.confirmation = self._memory.take()
+        if self.confirmation[_SIZE_CODE_AT] < _SMALLEST_SIZE_CODE:
+            raise Malformed
         self.pdu_size = LARGEST_PDU
 
     def accept(self, message: bytes) -> bytes:

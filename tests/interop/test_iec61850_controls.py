@@ -1,0 +1,60 @@
+"""What libiec61850's client can change, and what it cannot."""
+
+import pytest
+
+from gateway.commands import Command, Outcome
+from gateway.points import Status
+from tests.support import iec61850_client as iec
+from tests.support.ied import COMMANDS, ied, show
+
+CONTROLS = dict(zip(COMMANDS, ("LLN0.LatchRs", "LLN0.PkRs", "CCGR1.Auto", "CCGR1.CECtl"), strict=True))
+# AddCause, in IEC 61850-7-2.
+NOT_SUPPORTED, BLOCKED_BY_MODE, BLOCKED_BY_PROCESS, BLOCKED_BY_HEALTH = 1, 8, 9, 13
+
+
+@pytest.mark.parametrize("allowed", [(), *((action,) for action in COMMANDS)])
+def test_only_an_allowed_command_has_a_control(allowed):
+    with ied(("T1", "T2"), commands=allowed) as served, iec.connected(served.port) as client:
+        show(served, client, 2)
+        for action, place in CONTROLS.items():
+            assert client.read(f"HSGT2/{place}.ctlModel", "CF") == (action in allowed)
+            if action in allowed:
+                assert client.operate(f"HSGT2/{place}") is None
+            else:
+                with pytest.raises(iec.Refused, match="access denied"):
+                    client.write(f"HSGT2/{place}.Oper", "CO", True)
+    assert served.link.commands == [Command(action, "T2", "iec61850 127.0.0.1") for action in allowed]
+
+
+def test_a_control_that_is_refused_says_why():
+    with ied(ticking=False, commands=COMMANDS) as served, iec.connected(served.port) as client:
+        assert client.operate("HSGT1/LLN0.LatchRs") == BLOCKED_BY_HEALTH
+        show(served, client, 2)
+        assert client.operate("HSGT1/CCGR1.CECtl", False) == NOT_SUPPORTED
+        assert client.operate("HSGT1/LLN0.LatchRs", test=True) == BLOCKED_BY_MODE
+        with pytest.raises(iec.Refused, match="type inconsistent"):
+            client.write("HSGT1/LLN0.LatchRs.Oper", "CO", True)
+        show(served, client, 3, status=Status.TEST)
+        assert client.operate("HSGT1/LLN0.LatchRs") == BLOCKED_BY_MODE
+        assert served.link.commands == []
+        served.link.outcome = Outcome(False, "the cause is still there")
+        assert client.operate("HSGT1/LLN0.LatchRs", test=True) == BLOCKED_BY_PROCESS
+
+
+def test_every_other_write_is_refused_and_changes_nothing():
+    with ied(commands=COMMANDS) as served, iec.connected(served.port) as client:
+        show(served, client, 2)
+        names = [name.split("$") for name in client.variables("HSGT1") if name.count("$") > 1]
+        parts = [(f"HSGT1/{node}.{'.'.join(rest)}", fc) for node, fc, *rest in names if len(rest) == 1]
+        before = [client.read(*part) for part in parts]
+        tried = 0
+        for node, fc, *rest in names:
+            is_setting = fc in ("BR", "RP") and len(rest) == 2
+            if rest[-1] == "Oper" or (is_setting and rest[1] not in ("ConfRev", "SqNum", "TimeOfEntry", "Owner")):
+                continue
+            with pytest.raises(iec.Refused, match="access denied"):
+                client.write(f"HSGT1/{node}.{'.'.join(rest)}", fc, 1.0 if rest[-1] == "f" else True)
+            tried += 1
+        assert tried > 1000
+        assert [client.read(*part) for part in parts] == before
+    assert served.link.commands == []

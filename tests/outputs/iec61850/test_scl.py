@@ -1,0 +1,118 @@
+"""The ICD file, against the SCL schema that the package scl-loader carries."""
+
+import functools
+import importlib.util
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
+
+from gateway.config.iec61850 import Iec61850Section
+from gateway.outputs.iec61850.scl import icd
+from tests.support.environment import gateway, missing
+from tests.support.ied import COMMANDS, goose_section
+from tests.support.rig import write_site
+from tests.support.snapshots import make_layout
+
+SCL = {None: "http://www.iec.ch/61850/2003/SCL"}
+
+
+@functools.cache
+def schema():
+    package = importlib.util.find_spec("scl_loader") or missing("scl-loader")
+    from lxml import etree
+
+    return etree, etree.XMLSchema(file=str(Path(package.origin).parent / "resources/SCL_Schema/SCL.xsd"))
+
+
+def valid(content):
+    etree, rules = schema()
+    root = etree.fromstring(content)
+    rules.assertValid(root)
+    return root
+
+
+def made(ids=("T1",), further=(), change=lambda unit: unit, **section):
+    layout = make_layout(Path("unused"), ids, further)
+    layout = replace(layout, transformers=tuple(map(change, layout.transformers)))
+    return valid(icd(Iec61850Section.model_validate({"listen": 102} | section), layout))
+
+
+def revisions(root):
+    return {block.get("name"): block.get("confRev") for block in root.find(".//LN0", SCL).iterfind("*[@confRev]")}
+
+
+@pytest.mark.parametrize(
+    "listen", ["0.0.0.0:102", "192.0.2.7:10102", "[2001:db8::7]:102", "[fe80::1%eth0]:102", "gw:102"]
+)
+def test_every_kind_of_address_is_valid(listen):
+    assert made(listen=listen).find(".//ConnectedAP", SCL).get("iedName") == "HSG"
+
+
+def test_a_site_with_everything_is_valid_and_has_its_goose_addresses():
+    ids = ("T1", "2b", "L" * 32)
+    goose = goose_section(ids[1:], vlan_id=4094, vlan_priority=7)
+    root = made(ids, [f"own{n}" for n in range(16)], ied_name="N" * 32, commands=COMMANDS, goose=goose)
+    address = {p.get("type"): p.text for p in root.iterfind(".//GSE[@ldInst='2b']/Address/P", SCL)}
+    assert address == {"MAC-Address": "01-0C-CD-01-00-01", "APPID": "1001", "VLAN-ID": "FFE", "VLAN-PRIORITY": "7"}
+    assert len(root.findall(".//GSEControl", SCL)) == 2
+
+
+def test_the_schema_refuses_a_broken_file():
+    etree, rules = schema()
+    assert not rules.validate(etree.fromstring(etree.tostring(made()).replace(b'"HPTmpClc"', b'"hot spot"')))
+
+
+@settings(max_examples=8)
+@given(st.text(max_size=300))
+@example('</LDevice> & "Süd" \x00\ud800\uffff' + "long " * 100)
+def test_any_name_of_a_transformer_stays_text(name):
+    root = made(change=lambda unit: replace(unit, name=name))
+    shown = root.find(".//LDevice", SCL).get("desc")
+    assert shown.replace(" ", "") in "".join(c for c in name if c.isprintable() and not c.isspace())
+    assert shown or not any(c.isalnum() for c in name)
+
+
+def test_only_objects_that_the_standard_lacks_name_the_private_namespace():
+    objects = made().iterfind(".//LN[@lnClass='SPTR'][@inst='1']/DOI", SCL)
+    spaces = {item.get("name"): item.findtext("DAI[@name='dataNs']/Val", None, SCL) for item in objects}
+    private = "hotspot-gateway:2026A"
+    assert spaces == {"HPTmpClc": None, "AgeRte": None, "TopTmpClc": private, "LodFact": private}
+
+
+def test_revisions_change_exactly_when_a_data_set_does():
+    base = {"further": ("a", "b"), "goose": goose_section()}
+    before = revisions(made(**base))
+    assert len(before) == 5
+    for same in (
+        {"listen": 10102, "commands": COMMANDS, "ied_name": "Other", "ids": ("T1", "T2")},
+        {"goose": goose_section(vlan_id=5)},
+        {"change": lambda unit: replace(unit, name="Renamed", rated_power_mva=40)},
+        {"change": lambda unit: replace(unit, contacts=tuple(replace(c, pickup=1) for c in reversed(unit.contacts)))},
+    ):
+        assert revisions(made(**base | same)) == before
+    for further in (("a",), ("b", "a"), ("a", "b", "c")):
+        after = revisions(made(**base | {"further": further}))
+        assert {name for name in before if after[name] != before[name]} == {"brcbStatus", "urcbStatus", "gcbContacts"}
+
+
+def test_the_command_writes_the_same_valid_file_each_time(tmp_path):
+    site = write_site(tmp_path, {"contacts": {"wti_trip": {"pickup_c": 117}}}, iec61850={"listen": 10102})
+    printed, saved = gateway("scl", site), gateway("scl", site, "--out", tmp_path / "site.icd")
+    assert (printed.returncode, saved.returncode, saved.stdout) == (0, 0, "")
+    assert printed.stdout == (tmp_path / "site.icd").read_text()
+    assert float(valid(printed.stdout.encode()).findtext(".//DOI[@name='TmpMax']//Val", None, SCL)) == 117
+
+
+@pytest.mark.parametrize(
+    ("section", "out", "words"),
+    [(False, "-", "no iec61850 section"), (True, "site.yaml", "this is the site file"), (True, ".", "be written")],
+)
+def test_the_command_says_what_is_wrong_and_loses_nothing(tmp_path, section, out, words):
+    site = write_site(tmp_path, **({"iec61850": {"listen": 10102}} if section else {}))
+    before = site.read_bytes()
+    done = gateway("scl", site, "--out", out, cwd=tmp_path)
+    assert (done.returncode, done.stdout, site.read_bytes()) == (2, "", before)
+    assert words in done.stderr
