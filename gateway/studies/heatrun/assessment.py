@@ -70,7 +70,7 @@ def assess(
     edges = np.concatenate([[0], np.cumsum([60 * (step.minutes or 0) for step in plan.steps])])
     seconds = log.seconds[: last + 1] - log.seconds[last] + edges[-1]
     if seconds[0] > 0:
-        cause = f"the log covers {(edges[-1] - seconds[0]) / 3600:.1f} h under load, and the steps take {edges[-1] / 3600:.1f} h"
+        cause = f"the steps take {edges[-1] / 3600:.1f} h, and the log begins {seconds[0] / 3600:.1f} h into them"
         raise log.refusal(cause, "Check that the log is of this cycle, and whole.")
     current, oil, ambient = (log[name][: last + 1] for name in ("current", "top_oil", "ambient"))
     stage, applied = transformer.stages[-1], current / nameplate.rated_current_a
@@ -158,5 +158,5 @@ def _currents(seconds: Values, current: Values, edges: Values, plan: CyclePlan) 
         if (share := float(np.sqrt(np.square(held).mean()))) < 1 - _CURRENT_HELD:
             found = f"step {number} had {share * step.test_current_a:.4g} A, and needs {step.test_current_a:.4g}"
             return Item(clause, what, "fail", found)
-        shares.append(share - 1)
-    return Item(clause, what, "pass", f"{len(shares)} steps, from {min(shares):+.1%} to {max(shares):+.1%} of the plan")
+        shares.append(share)
+    return Item(clause, what, "pass", f"{len(shares)} steps, from {min(shares):.1%} to {max(shares):.1%} of the plan")

@@ -7,14 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import least_squares
-from scipy.stats import f as f_distribution
+from scipy.special import fdtri
 
 from gateway.studies.heatrun.equations import Values
 
 OIL_TIME_CONSTANTS_S = (600.0, 108_000.0)
 WINDING_TIME_CONSTANTS_S = (20.0, 3600.0)
 _ON_BOUND = 0.02
-_SIGNIFICANCE = 0.01
+_SIGNIFICANCE = 0.001
+_LEAST_NOISE_K = 0.02
 
 
 class NoFit(ValueError):
@@ -87,41 +88,61 @@ def linear_fit(terms: Values, measured: Values) -> list[Estimate]:
     return [Estimate(float(weight), float(error)) for weight, error in zip(weights, errors, strict=True)]
 
 
-def fit_windings(curves: Sequence[tuple[Values, Values]]) -> list[Lag]:
-    """One time constant for these curves of seconds since shutdown and winding over oil (9.8.7).
+@dataclass(frozen=True)
+class WindingReadings:
+    seconds: Values
+    """Since the shutdown."""
+    gradient: Values
+    """The winding over the average oil."""
+    oil_errors: Values
+    """(readings, k): independent ways in which that oil's curve may be wrong, each by one standard deviation."""
+
+
+def fit_windings(curves: Sequence[WindingReadings]) -> list[Lag]:
+    """One time constant for these curves (9.8.7).
 
     The fit is to the temperatures, not their logarithms, which would give the small and noisy tail most weight.
     """
+    return _fit_windings(curves)[0]
+
+
+def _fit_windings(curves: Sequence[WindingReadings]) -> tuple[list[Lag], float]:
+    """And the sum of squares. An error of the oil moves all of a curve's readings together, and counts only once."""
+    discounts = []
+    for curve in curves:
+        noise = max(float(np.diff(curve.gradient, 3).std() / np.sqrt(20)), _LEAST_NOISE_K)
+        directions, sizes, _ = np.linalg.svd(curve.oil_errors, full_matrices=False)
+        discounts.append((directions, 1 - noise / np.hypot(noise, sizes)))
 
     def fitted(x: Values) -> list[Values]:
-        return [start * np.exp(-seconds / np.exp(x[0])) for start, (seconds, _) in zip(x[1:], curves, strict=True)]
+        return [start * np.exp(-curve.seconds / np.exp(x[0])) for start, curve in zip(x[1:], curves, strict=True)]
 
-    measured = np.concatenate([gradient for _, gradient in curves])
-    guess = [np.log(400), *(gradient[0] for _, gradient in curves)]
-    x, errors, scatter = _solve(
-        lambda x: np.concatenate(fitted(x)) - measured, guess, WINDING_TIME_CONSTANTS_S, "winding"
-    )
+    def residuals(x: Values) -> Values:
+        misses = (values - curve.gradient for values, curve in zip(fitted(x), curves, strict=True))
+        return np.concatenate([r - u @ (share * (r @ u)) for r, (u, share) in zip(misses, discounts, strict=True)])
+
+    guess = [np.log(400), *(curve.gradient[0] for curve in curves)]
+    x, errors, scatter = _solve(residuals, guess, WINDING_TIME_CONSTANTS_S, "winding")
     tau = Estimate(float(np.exp(x[0])), float(np.exp(x[0]) * errors[0]))
-    return [
-        Lag(seconds, values, Estimate(float(start), float(error)), 0.0, tau, scatter)
-        for (seconds, _), values, start, error in zip(curves, fitted(x), x[1:], errors[1:], strict=True)
+    lags = [
+        Lag(curve.seconds, values, Estimate(float(start), float(error)), 0.0, tau, scatter)
+        for curve, values, start, error in zip(curves, fitted(x), x[1:], errors[1:], strict=True)
     ]
+    return lags, float(np.square(residuals(x)).sum())
 
 
-def pooled_if_alike(curves: Sequence[tuple[Values, Values]], separate: Sequence[Lag]) -> Sequence[Lag]:
+def pooled_if_alike(curves: Sequence[WindingReadings]) -> list[Lag]:
     """The curves with one time constant, unless an F test tells theirs apart.
 
     Going back to the shutdown magnifies an error in the time constant, most of all in the small curve of a light load.
     """
+    fits = [_fit_windings([curve]) for curve in curves]
+    separate, apart = [lags[0] for lags, _ in fits], sum(squares for _, squares in fits)
     if len(curves) < 2:
         return separate
-    pooled = fit_windings(curves)
-    apart, together = (
-        sum(float(np.square(lag.fitted - gradient).sum()) for lag, (_, gradient) in zip(lags, curves, strict=True))
-        for lags in (separate, pooled)
-    )
-    freed, left = len(curves) - 1, sum(len(seconds) - 2 for seconds, _ in curves)
-    differ = (together - apart) / freed > f_distribution.isf(_SIGNIFICANCE, freed, left) * apart / left
+    pooled, together = _fit_windings(curves)
+    freed, left = len(curves) - 1, sum(len(curve.seconds) - 2 for curve in curves)
+    differ = (together - apart) / freed > fdtri(freed, left, 1 - _SIGNIFICANCE) * apart / left
     return separate if differ else pooled
 
 

@@ -71,7 +71,7 @@ def _windings(path: Path, result: Evaluation) -> None:
             for index, (run, found) in enumerate(zip(result.runs, result.shutdowns, strict=True)):
                 if shutdown := found.get(name):
                     curve, colour = shutdown.curve, COLOURS[index % len(COLOURS)]
-                    _dots(panel, curve.seconds / 60, shutdown.gradient, colour, f" {one_line(run.name)[:24]}")
+                    _dots(panel, curve.seconds / 60, shutdown.readings.gradient, colour, f" {one_line(run.name)[:24]}")
                     seconds = np.linspace(0, curve.seconds[-1], 60)
                     panel.plot(
                         seconds / 60, curve.start.value * np.exp(-seconds / curve.time_constant_s.value), color=colour

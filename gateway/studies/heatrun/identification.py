@@ -122,7 +122,7 @@ def profile_faults(miss_k: float) -> list[str]:
     if miss_k <= _MOST_MISS_K:
         return []
     return [
-        f"with the profile's losses, the model is {miss_k:.1f} K from a steady state. Check losses.load_w and at_temperature_c."
+        f"on the profile's losses, the model is {miss_k:.1f} K from a steady state. Check them, and their temperature."
     ]
 
 

@@ -30,7 +30,7 @@ class Plan:
 def parts(plan: Plan) -> list[Part]:
     limits = (
         f"Predicted at {plan.ambient:g} °C, against {plan.limits[0]:g} °C at the hot spot and {plan.limits[1]:g} °C in "
-        f"the top oil (5.4). The highest load that keeps both in a steady run is {math.floor(plan.highest_load * 100) / 100:.2f} pu."
+        f"the top oil (5.4). A steady run keeps both up to {math.floor(plan.highest_load * 100) / 100:.2f} pu."
     )
     steps = (
         "Hold each test current until equilibrium, then the load current for an hour; then measure the hot resistances."
@@ -42,9 +42,7 @@ def parts(plan: Plan) -> list[Part]:
             f"top-oil rise has stood at {cycle.starting_oil_rise_k:.1f} K for two hours. The last step is the cycle's "
             f"hottest, that of the row at {cycle.ends_at}."
         )
-        same = (
-            "In service, this continuous load has the cycle's highest hot spot. It can take the place of the 125 % run."
-        )
+        same = "In service, this continuous load has the cycle's highest hot spot. It can replace the 125 % run."
         report.append(Part("Load cycle (clause 10)", [start, _table(plan, cycle.steps)]))
         report.append(Part("Equivalent continuous load (clause 11)", [_table(plan, [cycle.equivalent]), same]))
     return report

@@ -12,6 +12,7 @@ from gateway.studies.heatrun.curves import Estimate, Lag
 from gateway.studies.heatrun.document import Part, Picture
 from gateway.studies.heatrun.evaluation import Evaluation
 from gateway.studies.heatrun.identification import Identification
+from gateway.studies.heatrun.runs import Equilibrium
 
 _METHODS = {
     "measured": ("1, measured in the winding", "the rated run has no hot_spot column"),
@@ -64,6 +65,12 @@ def _minutes(lag: Lag | None) -> str:
     return _shown(lag.time_constant_s, 1, 60) if lag else "-"
 
 
+def _equilibrium(state: Equilibrium) -> str:
+    if not state.reached:
+        return "NOT REACHED"
+    return "reached" if (state.drift or 0) <= state.band else "within the scatter"
+
+
 def _runs(result: Evaluation) -> Part:
     heads = (
         "Run",
@@ -87,7 +94,7 @@ def _runs(result: Evaluation) -> Part:
             f"{run.held_s / 3600:.1f}",
             f"{run.equilibrium.rise:.1f}",
             "-" if run.equilibrium.drift is None else f"{run.equilibrium.drift:.2f} of {run.equilibrium.band:.2f}",
-            "reached" if run.equilibrium.reached else "NOT REACHED",
+            _equilibrium(run.equilibrium),
             _shown(run.ultimate_rise, 2),
             _minutes(run.heating),
             _minutes(run.cooling),

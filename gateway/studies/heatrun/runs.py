@@ -30,6 +30,8 @@ class Equilibrium:
     """The top oil's mean over ambient in the last hour."""
     drift: float | None
     """How far the rise moved in the last three hours; None if they were not logged."""
+    doubt: float = 0.0
+    """What the readings' scatter can add to that: two standard deviations."""
 
     @property
     def band(self) -> float:
@@ -37,7 +39,7 @@ class Equilibrium:
 
     @property
     def reached(self) -> bool:
-        return self.drift is not None and self.drift <= self.band
+        return self.drift is not None and self.drift <= self.band + min(self.doubt, self.band / 2)
 
 
 @dataclass(frozen=True)
@@ -151,7 +153,9 @@ def _equilibrium(seconds: Values, rise: Values) -> Equilibrium:
     if before_end[0] < EQUILIBRIUM_S or window.sum() < _LEAST_READINGS:
         return Equilibrium(mean, None)
     trend = np.polynomial.Polynomial.fit(before_end[window], rise[window], 2)
-    return Equilibrium(mean, float(np.ptp(trend(np.linspace(0, EQUILIBRIUM_S, 19)))))
+    scatter = np.linalg.norm(rise[window] - trend(before_end[window])) / np.sqrt(window.sum() - 3)
+    doubt = 2 * scatter * EQUILIBRIUM_S / (before_end[window].std() * np.sqrt(window.sum()))
+    return Equilibrium(mean, float(np.ptp(trend(np.linspace(0, EQUILIBRIUM_S, 19)))), float(doubt))
 
 
 def _oil_lag(log: Log, rows: slice, notes: list[str], *, loaded: bool) -> Lag | None:

@@ -82,7 +82,7 @@ def fit_conductance(watts: Values, difference: Values, name: str) -> Conductance
 def fit_capacities(
     seconds: Values, losses: Values, ambient: Values, measured: Values, inner: Conductance, outer: Conductance
 ) -> Capacities:
-    """From one transient (3 and 4). `losses` (rows, 2) is P1 and P2; `measured` (rows, 2) is hot spot and bottom oil."""
+    """From one transient (3 and 4). The columns of `losses` are P1 and P2; of `measured`, hot spot and bottom oil."""
     inputs = np.vstack([losses.T, ambient])
 
     def slopes(nodes: Values, time: float, capacities: Values) -> list[float]:

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from gateway.errors import BadInput, Problem
-from gateway.studies.heatrun.curves import Lag, NoFit, fit_windings, lagged, pooled_if_alike
+from gateway.studies.heatrun.curves import Lag, NoFit, WindingReadings, fit_windings, lagged, pooled_if_alike
 from gateway.studies.heatrun.equations import Values
 from gateway.studies.heatrun.logs import Log, Resistances
 
@@ -23,8 +23,7 @@ class Shutdown:
     """One winding after one run."""
 
     path: Path
-    gradient: Values
-    """Each reading, over the average oil."""
+    readings: WindingReadings
     curve: Lag
     average_oil_c: float
     """At the shutdown."""
@@ -42,14 +41,15 @@ class Shutdown:
 def evaluate_shutdown(log: Log, last_loaded: int, hot: Resistances, oil_tau_s: float) -> dict[str, Shutdown]:
     shutdowns = {}
     for name, (seconds, winding) in hot.temperatures.items():
-        oil = _average_oil(log, last_loaded, np.concatenate([[0], seconds]), oil_tau_s)
+        oil, errors = _average_oil(log, last_loaded, np.concatenate([[0], seconds]), oil_tau_s)
         gradient = winding - oil[1:]
+        readings = WindingReadings(seconds, gradient, errors[1:])
         if not _LEAST_GRADIENT_K < gradient[0] < 80:
             cause = f"'{name}' is at {winding[0]:.1f} °C in its first reading, and the average oil at {oil[1]:.1f} °C"
             remedy = "Check its cold resistance and temperature, and that the file is this run's."
             raise BadInput(Problem(cause, remedy, hot.path))
         try:
-            (curve,) = fit_windings([(seconds, gradient)])
+            (curve,) = fit_windings([readings])
         except NoFit as error:
             remedy = "Check that the times are seconds since the shutdown, and that the resistance falls."
             raise BadInput(Problem(f"'{name}': {error}", remedy, hot.path)) from None
@@ -57,7 +57,7 @@ def evaluate_shutdown(log: Log, last_loaded: int, hot: Resistances, oil_tau_s: f
             cause = f"'{name}' is {curve.scatter_k:.1f} K (RMS) from any cooling curve that ends at the average oil"
             remedy = "Check its cold resistance, and leave out readings taken before the measuring current settled."
             raise BadInput(Problem(cause, remedy, hot.path))
-        shutdowns[name] = Shutdown(hot.path, gradient, curve, float(oil[0]))
+        shutdowns[name] = Shutdown(hot.path, readings, curve, float(oil[0]))
     return shutdowns
 
 
@@ -66,14 +66,13 @@ def share_time_constants(runs: Sequence[Mapping[str, Shutdown]]) -> list[dict[st
     shared = [dict(run) for run in runs]
     for name in dict.fromkeys(name for run in runs for name in run):
         having = [run for run in shared if name in run]
-        readings = [(run[name].curve.seconds, run[name].gradient) for run in having]
-        for run, curve in zip(having, pooled_if_alike(readings, [run[name].curve for run in having]), strict=True):
+        for run, curve in zip(having, pooled_if_alike([run[name].readings for run in having]), strict=True):
             run[name] = replace(run[name], curve=curve)
     return shared
 
 
-def _average_oil(log: Log, last_loaded: int, after_shutdown: Values, tau: float) -> Values:
-    """A curve through the readings round the shutdown, since 0.3 K in a single one would be 0.03 of the exponent m."""
+def _average_oil(log: Log, last_loaded: int, after_shutdown: Values, tau: float) -> tuple[Values, Values]:
+    """A curve through the readings round the shutdown, and its errors. 0.3 K in one reading would be 0.03 of m."""
     seconds = log.seconds - log.seconds[last_loaded]
     ambient = lagged(seconds, log["ambient"], tau)
     rise, wanted_ambient = log.average_oil - ambient, np.interp(after_shutdown, seconds, ambient)
@@ -86,8 +85,13 @@ def _average_oil(log: Log, last_loaded: int, after_shutdown: Values, tau: float)
         columns = [np.ones_like(at), np.expm1(-before / tau), np.interp(before, seconds, heat)]
         return np.column_stack([*columns, np.expm1(-np.maximum(at, 0) / tau)])
 
-    weights = np.linalg.lstsq(terms(seconds[near]), rise[near], rcond=1e-6)[0]
+    known, wanted = terms(seconds[near]), terms(after_shutdown)
     if (seconds[near] > 0).sum() < 2:
         # With nothing logged after the shutdown, the oil falls towards the ambient.
-        weights[-1] = terms(np.zeros(1))[0] @ weights
-    return np.asarray(wanted_ambient + terms(after_shutdown) @ weights)
+        near &= seconds <= 0
+        known, wanted = terms(seconds[near]), terms(np.zeros(1)) * np.exp(-after_shutdown / tau)[:, None]
+    left, sizes, right = np.linalg.svd(known, full_matrices=False)
+    kept = sizes > 1e-6 * sizes[0]
+    spread, along = wanted @ right[kept].T / sizes[kept], rise[near] @ left[:, kept]
+    scatter = np.linalg.norm(rise[near] - left[:, kept] @ along) / np.sqrt(max(near.sum() - kept.sum(), 1))
+    return wanted_ambient + spread @ along, scatter * spread
