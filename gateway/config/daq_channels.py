@@ -9,6 +9,9 @@ from pydantic import Field, field_validator, model_validator
 from gateway.config.scaling import CtRatio, Scaling
 from gateway.config.schema import Section, refuse
 
+SIGNAL_RANGE_V = 10.0
+"""The input range that temperatures are sampled on, ± this."""
+
 
 class DaqCurrents(Section):
     """The CT inputs of a DAQ."""
@@ -49,7 +52,7 @@ class DaqTemperature(Scaling):
 
     channel: str
     """The input, such as ai3."""
-    shunt_ohm: float | None = Field(None, ge=1, le=1000)
+    shunt_ohm: float | None = Field(None, ge=1)
     """For a current loop: the resistor that turns it into a voltage, such as 250."""
     excitation_ma: float | None = Field(None, ge=0.01, le=10)
     """For a bare RTD: the constant current through it."""
@@ -63,6 +66,9 @@ class DaqTemperature(Scaling):
                 raise refuse(f"a DAQ reads {what} as a voltage", f"Add {key}.")
             if self.unit != unit and getattr(self, key) is not None:
                 raise refuse(f"this key belongs to {what}", "Remove it.", key)
+        if self.shunt_ohm and (volts := 0.02 * self.shunt_ohm) > SIGNAL_RANGE_V:
+            cause = f"20 mA across {self.shunt_ohm:g} ohm is {volts:g} V, over the input's {SIGNAL_RANGE_V:g} V"
+            raise refuse(cause, "Use a smaller resistor, such as 250 ohm.", "shunt_ohm")
         return self
 
     def signal(self, volts: float) -> float:

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from gateway.config.daq import DaqDevice, missing_extra
+from gateway.config.daq_channels import SIGNAL_RANGE_V
 from gateway.inputs.daq.sampler import BLOCK_S, BUFFER_S, TIMEOUT_S, Acquisition, Block, Overrun, SamplingError
 
 _OVERRUNS = {
@@ -27,7 +28,6 @@ _TERMINALS = {
     "nrse": "NRSE",
     "pseudo-differential": "PSEUDO_DIFF",
 }
-_SIGNAL_RANGE_V = 10.0
 
 
 class NiSampler:
@@ -59,7 +59,7 @@ class NiSampler:
         phases = len(device.currents.channels) if device.currents else 0
         rails = []
         for index, input_name in enumerate(device.channels):
-            range_v = device.range_v if index < phases else _SIGNAL_RANGE_V
+            range_v = device.range_v if index < phases else SIGNAL_RANGE_V
             channel = task.ai_channels.add_ai_voltage_chan(
                 input_name if "/" in input_name else f"{device.device}/{input_name}",
                 terminal_config=constants.TerminalConfiguration[_TERMINALS[device.terminals]],
