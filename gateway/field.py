@@ -62,7 +62,7 @@ class Field:
         for name, device in self._devices.items():
             if name in safe or name in wanted:
                 self._add(name, device, frozenset(wanted.get(name, ())), safe.get(name, {}))
-        self._driven_at = time.monotonic()
+        self._driven_at, self._levels_wait = time.monotonic(), False
         self._ticking.set()
         self._loop = asyncio.new_event_loop()
         self._thread.start()
@@ -143,16 +143,16 @@ class Field:
         tasks = {job: asyncio.create_task(self._supervise(*job)) for job in self._jobs}
         watcher = asyncio.create_task(self._watch_the_tick())
         await self._stopping.wait()
-        for (name, _), task in tasks.items():
-            # A poll is left to finish, since its reply would collide with the last writes.
-            if isinstance(self._devices[name], DaqDevice):
-                task.cancel()
+        # Polls go on until the last levels are out: the reply to one that was cut off would collide with them.
+        daqs = {job for job in tasks if isinstance(self._devices[job[0]], DaqDevice)}
+        for job in daqs:
+            tasks[job].cancel()
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(_SETTLE_S):
                 await asyncio.gather(*(driver.settle() for driver in self._drivers.values()))
-        for task in (watcher, *tasks.values()):
-            if not task.cancelling():
-                task.cancel()
+        for job in tasks.keys() - daqs:
+            tasks[job].cancel()
+        watcher.cancel()
         await asyncio.wait([watcher, *tasks.values()])
         for line in self._lines.values():
             line.close()

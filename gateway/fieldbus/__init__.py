@@ -1,1 +1,1 @@
-"""The Modbus master: pymodbus frames the requests, and this package decides whose turn it is and which reply is whose."""
+"""The Modbus master. pymodbus frames the requests; this package decides whose turn it is, and whose a reply is."""

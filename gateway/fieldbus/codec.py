@@ -19,7 +19,8 @@ class Codec:
         order = [2 * word + byte for word in words for byte in ((0, 1) if point.byte_order == "big" else (1, 0))]
         self._order = None if order == sorted(order) else order
         bits = 16 * self.width
-        self._lowest, self._highest = (0, 2**bits - 1) if kind[0] == "u" else (-(2 ** (bits - 1)), 2 ** (bits - 1) - 1)
+        self._lowest: int = 0 if kind.startswith("u") else -(1 << bits - 1)
+        self._highest: int = self._lowest + (1 << bits) - 1
         # Zero is an unsigned type's lower rail, but it is also what an idle meter truly reads.
         self._rails = set() if self._is_float or point.is_status else {self._lowest, self._highest} - {0}
         self._sentinels = {raw for given in point.invalid for raw in self._as_read(given)}

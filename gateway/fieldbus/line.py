@@ -32,6 +32,8 @@ class Line:
         self._routine: deque[asyncio.Future[None]] = deque()
         self._retrying = asyncio.Lock()
         self._retry_at = 0.0
+        self.requests, self.busy_s = 0, 0.0
+        """So far, without the time to connect."""
 
     def close(self) -> None:
         if self._port:
@@ -89,6 +91,8 @@ class Line:
         try:
             return await self._framing.exchange(port, device, request, others)
         finally:
+            self.requests += 1
+            self.busy_s += time.monotonic() - began + device.request_pause_s
             self._silences = self._silences + 1 if port.heard_at < began else 0
             if self._silences >= _SILENCES_TO_REOPEN:
                 port.close()

@@ -30,6 +30,7 @@ _SERIAL_SERVER_BAUD = 9600
 """What the far side of a serial server is taken to run at, for the time that a long reply needs."""
 _LATEST_REPLY_S = 30.0
 """Beyond its time-out. A request that has waited this long is taken as lost."""
+_ECHOES = "the adapter echoes each request; set echo: true"
 
 
 class RtuFraming:
@@ -40,9 +41,9 @@ class RtuFraming:
         """`others` are reads that the unit is known to take."""
         unanswered, now = self._unanswered[device.unit], time.monotonic()
         unanswered[:] = [(old, until) for old, until in unanswered if until > now]
-        while any(old.reply_head == request.reply_head and old.pdu != request.pdu for old, _ in unanswered):
-            if not request.data_size:
-                break
+        while request.data_size and any(
+            old.reply_head == request.reply_head and old != request for old, _ in unanswered
+        ):
             with contextlib.suppress(Refused):
                 await self._ask(port, device, _fence(request, others, [old for old, _ in unanswered]))
         return await self._ask(port, device, request)
@@ -64,7 +65,8 @@ class RtuFraming:
             if device.echo and echoed < 0:
                 continue
             start = max(used, echoed + len(frame) if device.echo else 0)
-            for at, used, reply in _frames(heard, start, device.unit):  # noqa: B007
+            for at, end, reply in _frames(heard, start, device.unit):
+                used = end
                 oldest = next((index for index, (old, _) in enumerate(unanswered) if old.fits(reply)), -1)
                 del unanswered[: oldest + 1]
                 if not request.fits(reply):
@@ -73,9 +75,6 @@ class RtuFraming:
                     raise NoReply(_ECHOES)
                 return request.data_of(reply)
         raise NoReply(_diagnose(bytes(port.heard), frame, device))
-
-
-_ECHOES = "the adapter echoes each request; set echo: true"
 
 
 async def _wait_for_silence(port: Port, silence_s: float, patience_s: float) -> None:

@@ -1,6 +1,9 @@
 import pytest
 
+from gateway.config.daq import DaqDevice
+from gateway.inputs.modbus.reader import Reader
 from gateway.simulator.device import SimulatedDevice
+from gateway.simulator.servers import TcpServer
 from gateway.simulator.waveform import GOUDA_SPECTRUM
 from tests.support.environment import wait_for
 from tests.support.field import LINKS, RunningField, reach, serve
@@ -22,3 +25,29 @@ def test_a_meter_a_thermometer_and_relays_share_one_line(link, tmp_path):
             wait_for(lambda: relays.get("relay_2") and relays.get("analog_1") == 12)
             wait_for(lambda: all(map(running.is_well, devices)) and not running.failed())
         assert [relays.get(name) for name in ("relay_1", "relay_2", "analog_1")] == [True, False, pytest.approx(3.6)]
+
+
+def test_a_driver_that_raises_is_reported_and_run_again_while_the_others_carry_on(monkeypatch):
+    points, broken = Reader.points, {"simulated-rtd"}
+
+    async def faulty(reader):
+        if broken and "RTD" in reader._unit.device.profile.name:
+            raise ZeroDivisionError("a fault in the driver")
+        return await points(reader)
+
+    monkeypatch.setattr(Reader, "points", faulty)
+    with TcpServer(SimulatedDevice("simulated-rtd")) as server:
+        daq = DaqDevice.model_validate({"daq": "simulator", "rms_a": 400})
+        with RunningField({"rtd": reach("tcp", server), "daq": daq}, ["rtd.ch1", "daq.current_a"]) as running:
+            wait_for(lambda: "a fault in the driver" in running.trouble("rtd"))
+            assert running.value("daq.current_a") == pytest.approx(400, rel=1e-3)
+            broken.clear()
+            wait_for(lambda: running.is_well("rtd"))
+
+
+def test_a_device_that_nothing_uses_is_left_alone():
+    used, unused = SimulatedDevice("simulated-rtd"), SimulatedDevice("simulated-relays")
+    with TcpServer({1: used, 2: unused}) as server:
+        with RunningField({"rtd": reach("tcp", server), "io": reach("tcp", server, 2)}, ["rtd.ch1"]) as running:
+            running.fresh("rtd.ch1")
+    assert not unused.requests

@@ -3,7 +3,7 @@
 import contextlib
 import threading
 
-from gateway.clock import SystemClock
+from gateway.clock import FastClock
 from gateway.config.modbus_device import ModbusDevice
 from gateway.field import Field
 from gateway.quality import Quality
@@ -30,15 +30,16 @@ def reach(link, server, unit=1, **settings):
 class RunningField:
     """Sources are written "device.point". Each reading that is posted is kept, in `posted`."""
 
-    def __init__(self, devices, wanted=(), safe=None, levels=None, clock=None, period_s=PERIOD_S):
-        clock = clock or SystemClock()
+    def __init__(self, devices, wanted=(), safe=None, levels=None, speed=1, period_s=PERIOD_S, ticks=True):
+        """`period_s` is in real seconds. A `speed` shortens the back-off."""
+        clock = FastClock(speed, 0)
         self.board = Board(map(source, wanted), clock)
         self.posted = {name: [] for name in wanted}
         self._post, self.board.post = self.board.post, self._keep
-        self.field = Field(devices, self.board, clock, period_s)
+        self.field = Field(devices, self.board, clock, period_s * speed)
         self.safe, self.levels = safe or {}, dict(levels or {})
         self.field.set_safe_levels(by_source(self.safe))
-        self.hung = False
+        self.hung = not ticks
         self._done = threading.Event()
         self._ticker = threading.Thread(target=self._tick, daemon=True)
 
@@ -52,7 +53,8 @@ class RunningField:
         self._ticker.join()
         self.field.stop(by_source(self.safe))
         # A stop gives up waiting after a second, and on a loaded machine the port may still be open then.
-        self.field._thread.join(30)
+        self.field._thread.join(20)
+        assert not self.field._thread.is_alive()
 
     def _tick(self):
         while not self._done.wait(PERIOD_S):

@@ -34,6 +34,8 @@ class PhaseSpectrum:
         if self.fault:
             return dict.fromkeys(("fhl", "fhl_str", "thd"), bad(self.fault))
         orders = np.nan_to_num(self._at(current_a))
+        if current_a > 0 and self.current_a > 0 and not orders.any():
+            return dict.fromkeys(("fhl", "fhl_str", "thd"), bad("a current flows, but its spectrum is all zero"))
         return {
             "fhl": Reading(float(eddy_loss_factor(orders))),
             "fhl_str": Reading(float(stray_loss_factor(orders))),

@@ -53,6 +53,8 @@ class Poll:
     readings: dict[str, Reading] = field(default_factory=dict)
     """A point that was missed is not here."""
     error: BusError | None = None
+    read_at: float = math.inf
+    """By the clock, when the first of the readings came."""
 
 
 class Reader:
@@ -76,6 +78,7 @@ class Reader:
                     poll.readings |= dict.fromkeys(block.codecs, bad(str(error)))
             else:
                 now = self._clock.monotonic()
+                poll.read_at = min(poll.read_at, now)
                 poll.raws |= raws
                 poll.readings |= {name: self._channels[name].reading(raw, now) for name, raw in raws.items()}
         return poll

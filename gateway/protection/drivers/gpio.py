@@ -17,6 +17,8 @@ _CONSUMER = "hotspot-gateway"
 _CAUSES = {
     errno.ENOENT: "there is no such chip; `gpiodetect` lists them",
     errno.EACCES: "permission denied; add the service's user to the group that owns the chip",
+    errno.ENOTTY: "it is no GPIO chip; `gpiodetect` lists them",
+    errno.ENODEV: "it is no GPIO chip, or it was unplugged",
     errno.EBUSY: "another program or a kernel driver has it; `gpioinfo` says which",
 }
 
@@ -31,6 +33,12 @@ class GpioLines:
             raise Failure("GPIO needs the gpio extra: pip install 'hotspot-gateway[gpio]'") from None
         self._gpiod, self._device = gpiod, device
         self._requests: dict[str, Any] = {}
+
+    def check_chip(self) -> None:
+        try:
+            self._gpiod.Chip(str(self._device.gpio)).close()
+        except OSError as error:
+            raise Failure(f"{self._device.gpio}: {_CAUSES.get(error.errno or 0, error)}") from None
 
     def read(self, name: str) -> bool:
         return self._use(name, None)

@@ -15,7 +15,7 @@ from gateway.fieldbus.line import Unit
 from gateway.fieldbus.requests import Request, write_coil, write_registers
 from gateway.fieldbus.retries import Retries
 from gateway.protection.drivers import PointLevels
-from gateway.protection.drivers.watchdog import ModuleWatchdog
+from gateway.protection.drivers.watchdog import Ask, ModuleWatchdog
 
 _SHORTEST_ROUND_S = 0.02
 _LONGEST_ROUND_S = 5.0
@@ -54,7 +54,9 @@ class ModbusOutputs:
         self._refusals: dict[str, str] = {}
         self._strikes = dict.fromkeys(safe, 0)
         self._refreshed = itertools.cycle([name for name in safe if self._codecs[name].table == "coil"] or list(safe))
-        self._round_at = 0.0
+        self._earliest_round = 0.0
+        self._latest_round = time.monotonic() + self._longest_s
+        self._ticked = self._hurried = False
         self._woken, self._settled = asyncio.Event(), asyncio.Event()
         self.failed: Mapping[str, str] = {}
 
@@ -63,10 +65,11 @@ class ModbusOutputs:
             if level != self._levels.get(name) and self._codecs[name].table == "coil":
                 self._changed[name] = None
         self._levels.update(levels)
+        self._ticked = True
         self._woken.set()
 
     async def settle(self) -> None:
-        self._round_at = 0.0
+        self._hurried = True
         self._settled.clear()
         self._woken.set()
         await self._settled.wait()
@@ -74,30 +77,38 @@ class ModbusOutputs:
     async def run(self) -> None:
         while True:
             with contextlib.suppress(TimeoutError):
-                async with asyncio.timeout(self._longest_s):
+                async with asyncio.timeout_at(self._round_at()):
                     await self._woken.wait()
             if self._may_ask:
                 await self._may_ask()
             self._woken.clear()
             try:
+                # A module that was lost, and takes a change, is back.
+                self._hurried |= bool(self._changed) and not self._unit.is_answering
                 await self._switch()
-                if (began := time.monotonic()) >= self._round_at:
+                if (began := time.monotonic()) >= self._round_at():
+                    self._ticked = self._hurried = False
                     await self._round()
                     self._retries.reset()
                     # However short the period, the other units keep half of the line.
-                    rest_s = min(max(time.monotonic() - began, _SHORTEST_ROUND_S), self._longest_s)
-                    self._round_at = time.monotonic() + rest_s if self._round_at or not self._woken.is_set() else 0.0
+                    rest_s = max(time.monotonic() - began, _SHORTEST_ROUND_S)
+                    self._latest_round = time.monotonic() + self._longest_s
+                    self._earliest_round = min(time.monotonic() + rest_s, self._latest_round)
             except BusError as error:
                 self._lose(error)
-            if not self._woken.is_set():
+            if not self._hurried:
                 self._settled.set()
+
+    def _round_at(self) -> float:
+        return 0.0 if self._hurried else self._earliest_round if self._ticked else self._latest_round
 
     def _lose(self, error: BusError) -> None:
         """Nothing is known of the module now. When it is back, every output is written again."""
         self._changed.clear()
+        self._hurried = False
         self._written.clear()
         self._arm_at = 0.0
-        self._round_at = time.monotonic() + min(self._retries.next_wait(), self._longest_s)
+        self._earliest_round = self._latest_round = time.monotonic() + min(self._retries.next_wait(), self._longest_s)
         self.failed = dict.fromkeys(self._codecs, str(error))
         self._report(str(error))
 
@@ -152,7 +163,7 @@ class ModbusOutputs:
         self.failed = (dict.fromkeys(self._codecs, trouble) if trouble else {}) | stuck
         self._report(trouble)
 
-    async def _tend(self, job: Callable[[Callable[[Request], Awaitable[bytes]]], Awaitable[bool | None]]) -> str:
+    async def _tend(self, job: Callable[[Ask], Awaitable[bool | None]]) -> str:
         """A watchdog that cannot be set up is a failure, but no reason to leave the relays undriven."""
         try:
             if await job(self._ask):
