@@ -10,6 +10,7 @@ from asyncua import ua
 from asyncua.common.utils import ServiceError
 from asyncua.server.address_space import AddressSpace
 from asyncua.server.monitored_item_service import WhereClauseEvaluator
+from asyncua.ua.status_codes import StatusCodes
 
 from gateway.outputs.opcua import limits
 from gateway.outputs.opcua.model import EVENT_TYPE
@@ -69,15 +70,15 @@ class WhereClause(WhereClauseEvaluator):
 
     def __init__(self, space: AddressSpace, wanted: object) -> None:
         if not isinstance(wanted, ua.EventFilter) or not wanted.SelectClauses:
-            raise ServiceError(ua.StatusCodes.BadEventFilterInvalid)
+            raise ServiceError(StatusCodes.BadEventFilterInvalid)
         super().__init__(logging.getLogger("asyncua"), space, wanted.WhereClause)
         if any(element.FilterOperator not in _OPERATORS for element in self.elements):
-            raise ServiceError(ua.StatusCodes.BadMonitoredItemFilterUnsupported)
+            raise ServiceError(StatusCodes.BadMonitoredItemFilterUnsupported)
         operands = [(at, operand) for at, element in enumerate(self.elements) for operand in element.FilterOperands]
         links = [(at, operand.Index) for at, operand in operands if isinstance(operand, ua.ElementOperand)]
         is_tree = len({to for at, to in links if at < to < len(self.elements)}) == len(links)
         if not is_tree or max(len(wanted.SelectClauses), len(self.elements), len(operands)) > limits.FILTER_CLAUSES:
-            raise ServiceError(ua.StatusCodes.BadEventFilterInvalid)
+            raise ServiceError(StatusCodes.BadEventFilterInvalid)
 
     def _eval_el(self, index: int, event: Any) -> Any:
         element = self.elements[index]

@@ -15,6 +15,7 @@ from typing import TypeVar
 from asyncua import ua
 from asyncua.common.utils import ServiceError
 from asyncua.server.address_space import AddressSpace
+from asyncua.ua.status_codes import StatusCodes
 
 from gateway.errors import Failure
 from gateway.outputs.opcua import limits
@@ -24,7 +25,6 @@ from gateway.outputs.opcua.values import data_value, moment, status_codes
 from gateway.points import COLUMN
 from gateway.store.reader import Reader
 
-_Code = ua.StatusCodes
 _CONTINUATION = struct.Struct("<dI")
 _UNSET = ua.get_win_epoch()
 _FIRST_WINDOW_S = 3600.0
@@ -54,13 +54,13 @@ def _span(details: ua.ReadRawModifiedDetails | ua.ReadEventDetails, continuation
     elif end is not None and details.NumValuesPerNode:
         span = _Span(end, -math.inf)
     else:
-        raise ServiceError(_Code.BadHistoryOperationInvalid)
+        raise ServiceError(StatusCodes.BadHistoryOperationInvalid)
     if not continuation:
         return span
     # The continuation point holds the whole position, so that the server keeps nothing for a client that goes away.
     time, skip = _CONTINUATION.unpack(continuation) if len(continuation) == _CONTINUATION.size else (math.nan, 0)
     if not span.holds(time):
-        raise ServiceError(_Code.BadContinuationPointInvalid)
+        raise ServiceError(StatusCodes.BadContinuationPointInvalid)
     return replace(span, start=time, skip=skip)
 
 
@@ -100,12 +100,12 @@ class History:
             except ServiceError as refusal:
                 results.append(ua.HistoryReadResult(status(refusal.code)))
             except Failure:
-                results.append(ua.HistoryReadResult(status(_Code.BadDataUnavailable)))
+                results.append(ua.HistoryReadResult(status(StatusCodes.BadDataUnavailable)))
         return results
 
     async def _read(self, details: object, node: ua.HistoryReadValueId, nodes: int) -> ua.HistoryReadResult:
         if node.NodeId not in self._space:
-            raise ServiceError(_Code.BadNodeIdUnknown)
+            raise ServiceError(StatusCodes.BadNodeIdUnknown)
         transformer, _, point = str(node.NodeId.Identifier).partition(".")
         data: ua.HistoryData | ua.HistoryEvent
         if isinstance(details, ua.ReadEventDetails) and value_of(self._space, node.NodeId, Attribute.EventNotifier):
@@ -127,9 +127,9 @@ class History:
             values = [data_value(COLUMN[point], *row, moment(time), moment(time)) for time, row in rows]
             data, is_empty = ua.HistoryData(values), not rows
         else:
-            raise ServiceError(_Code.BadHistoryOperationUnsupported)
-        result = ua.HistoryReadResult(status(_Code.GoodNoData if is_empty else _Code.Good))
-        result.ContinuationPoint, result.HistoryData = continuation, data  # type: ignore[assignment]
+            raise ServiceError(StatusCodes.BadHistoryOperationUnsupported)
+        result = ua.HistoryReadResult(status(StatusCodes.GoodNoData if is_empty else StatusCodes.Good))
+        result.ContinuationPoint, result.HistoryData = continuation, data
         return result
 
     def _values(

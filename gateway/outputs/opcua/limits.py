@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sized
 
-from asyncua import ua
 from asyncua.common.utils import ServiceError
+from asyncua.ua.status_codes import StatusCodes
 
 CHUNK_BYTES = 65_535
 SMALLEST_CHUNK_BYTES = 1024
@@ -41,6 +41,6 @@ def within(value: float, bounds: tuple[float, float]) -> float:
 
 def check_count(operations: Sized | None, most: int = OPERATIONS) -> None:
     if not operations:
-        raise ServiceError(ua.StatusCodes.BadNothingToDo)
+        raise ServiceError(StatusCodes.BadNothingToDo)
     if len(operations) > most:
-        raise ServiceError(ua.StatusCodes.BadTooManyOperations)
+        raise ServiceError(StatusCodes.BadTooManyOperations)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from asyncua import ua
+from asyncua.ua.status_codes import StatusCodes
 
 from gateway.commands import Command, RemoteAction
 from gateway.outputs import Link
@@ -10,8 +11,6 @@ from gateway.outputs.opcua.model import TRANSFORMER_TYPE
 from gateway.outputs.opcua.nodes import own_id
 from gateway.outputs.opcua.security import User
 from gateway.snapshot import Layout
-
-_Code = ua.StatusCodes
 
 
 class Methods:
@@ -29,10 +28,10 @@ class Methods:
         owners = (transformer, TRANSFORMER_TYPE)
         actions = {own_id(f"{owner}.{action}"): action for owner in owners for action in self._commands}
         if transformer is None or call.MethodId not in actions:
-            return _Code.BadMethodInvalid
+            return StatusCodes.BadMethodInvalid
         if not (isinstance(user, User) and user.is_operator):
-            return _Code.BadUserAccessDenied
+            return StatusCodes.BadUserAccessDenied
         if call.InputArguments:
-            return _Code.BadTooManyArguments
+            return StatusCodes.BadTooManyArguments
         command = Command(actions[call.MethodId], transformer, f"opcua user {user.name} at {host}")
-        return _Code.Good if (await self._link.command(command)).accepted else _Code.BadInvalidState
+        return StatusCodes.Good if (await self._link.command(command)).accepted else StatusCodes.BadInvalidState

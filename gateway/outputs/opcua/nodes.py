@@ -9,11 +9,13 @@ from typing import Any
 
 from asyncua import ua
 from asyncua.server.address_space import AddressSpace, AttributeValue, NodeData
+from asyncua.ua.attribute_ids import AttributeIds
+from asyncua.ua.object_ids import ObjectIds
 
 from gateway.outputs.opcua import NAMESPACE_INDEX
 
-Id = ua.ObjectIds
-Attribute = ua.AttributeIds
+Id = ObjectIds
+Attribute = AttributeIds
 
 
 def standard_id(number: int) -> ua.NodeId:
@@ -101,7 +103,7 @@ class Nodes(dict[ua.NodeId, NodeData]):
         part, parents, row = self._roots[root]
         parent = None
         for name in names:
-            parent, part = part, {child.name.Name: child for child in part.children}[name]
+            parent, part = part, {str(child.name.Name): child for child in part.children}[name]
 
         node = NodeData(own_id(path))
         node.attributes = {**part.shared, Attribute.NodeId: AttributeValue(ua.DataValue(ua.Variant(node.nodeid)))}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import hmac
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from asyncua import ua
@@ -11,6 +12,7 @@ from asyncua.common.utils import ServiceError
 from asyncua.crypto import permission_rules, uacrypto
 from asyncua.crypto import security_policies as policies
 from asyncua.crypto.permission_rules import UserRole
+from asyncua.ua.status_codes import StatusCodes
 from cryptography import x509
 
 from gateway.config.opcua import OpcuaSection
@@ -19,8 +21,7 @@ from gateway.outputs.listener import Notices
 from gateway.outputs.opcua.certificate import Identity
 from gateway.outputs.opcua.trust import TrustList
 
-_Code = ua.StatusCodes
-_DECRYPTORS = {
+_DECRYPTORS: dict[str, Callable[..., bytes]] = {
     policies.SecurityPolicyBasic256Sha256.AsymmetricEncryptionURI: uacrypto.decrypt_rsa_oaep,
     policies.SecurityPolicyAes256Sha256RsaPss.AsymmetricEncryptionURI: uacrypto.decrypt_rsa_oaep_sha256,
 }
@@ -46,30 +47,30 @@ class Security:
     async def check_channel(self, certificate: bytes | None, host: str) -> None:
         """Any client may open a channel, to ask for the endpoints. A session is another matter.
 
-        `certificate` is the one that encrypts the channel. Where a client may come with none, an unknown one is no worse.
+        `certificate` is the one that encrypts the channel. Where none is needed, an unknown one is no worse.
         """
         if self._settings.admits_unencrypted:
             return
         if certificate is None:
             self.notices.refused(f"refused {host}: it did not encrypt. Choose SignAndEncrypt in the client")
-            raise ServiceError(_Code.BadSecurityPolicyRejected)
+            raise ServiceError(StatusCodes.BadSecurityPolicyRejected)
         if objection := await asyncio.to_thread(self._trust.objection, x509.load_der_x509_certificate(certificate)):
             self.notices.refused(f"refused {host}: {objection}")
-            raise ServiceError(_Code.BadSecurityChecksFailed)
+            raise ServiceError(StatusCodes.BadSecurityChecksFailed)
 
     async def log_in(self, token: object, nonce: bytes, is_encrypted: bool, host: str) -> User:
         if not token or isinstance(token, ua.AnonymousIdentityToken):
             if self._settings.admits_anonymous:
                 return User(UserRole.User)
             self.notices.refused(f"refused {host}: it gave no user name")
-            raise ServiceError(_Code.BadIdentityTokenRejected)
+            raise ServiceError(StatusCodes.BadIdentityTokenRejected)
         if not isinstance(token, ua.UserNameIdentityToken) or not self._settings.users:
-            raise ServiceError(_Code.BadIdentityTokenRejected)
+            raise ServiceError(StatusCodes.BadIdentityTokenRejected)
         password = self._password(token, nonce, is_encrypted)
         user = self._settings.users.get(token.UserName or "")
         async with self._one_hash_at_a_time:
             is_right = password is not None and await asyncio.to_thread(
-                verify_password, password, user and user.password_hash
+                verify_password, password, user.password_hash if user else None
             )
         if user and is_right:
             return User(UserRole.User, token.UserName, user.role == "operator")
@@ -78,7 +79,7 @@ class Security:
             f"refused {host}: {f'a wrong password for {token.UserName}' if user else 'an unknown user'}"
         )
         await asyncio.sleep(_WRONG_PASSWORD_DELAY_S)
-        raise ServiceError(_Code.BadUserAccessDenied)
+        raise ServiceError(StatusCodes.BadUserAccessDenied)
 
     def _password(self, token: ua.UserNameIdentityToken, nonce: bytes, is_encrypted: bool) -> str | None:
         """OPC 10000-4, 7.41.2.2. The session's nonce is sealed in with the password, so a recording is of no use."""

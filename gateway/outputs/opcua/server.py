@@ -10,10 +10,12 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from asyncua import Server, ua
+from asyncua import ua
 from asyncua.common.connection import TransportLimits
 from asyncua.common.utils import ServiceError
 from asyncua.server.internal_server import InternalServer
+from asyncua.server.server import Server
+from asyncua.ua.status_codes import StatusCodes
 
 from gateway.config.opcua import OpcuaSection
 from gateway.outputs import Link
@@ -78,7 +80,7 @@ class _InternalServer(InternalServer):
             itertools.count(secrets.randbits(30)),
             period_s,
         )
-        self.user_manager = None  # type: ignore[assignment]  # `Processor` logs users in.
+        self.user_manager = None  # `Processor` logs users in.
         self.max_subscriptions = settings.max_subscriptions
         self.max_unacked_messages_per_subscription = limits.UNACKNOWLEDGED_MESSAGES
         # `Connection` and its gate set these three limits.
@@ -99,7 +101,7 @@ class _InternalServer(InternalServer):
         """For one more active session, at the cost of the one whose client has been gone longest."""
         while len(active := [session for session in self.sessions() if session.is_activated()]) >= self._max_sessions:
             if not (left := [session for session in active if session.processor is None]):
-                raise ServiceError(ua.StatusCodes.BadTooManySessions)
+                raise ServiceError(StatusCodes.BadTooManySessions)
             await min(left, key=lambda session: session._last_activity).close_session()
 
 
@@ -149,15 +151,18 @@ class _Server(Server):
         def processor(guest: Guest) -> Processor:
             return Processor(self.iserver, guest, self.limits, self._security, self.iserver.make_room)
 
+        def sweep() -> None:
+            closing[:] = [task for task in closing if not task.done()]
+            for connection in connections:
+                connection.review()
+
         async with listening(
             self._settings.listen, gate, lambda: Connection(self, connections, closing, gate, processor)
         ):
             self._link.report(Health(True, f"listening on opc.tcp://{self._settings.listen}"))
             while True:
                 await asyncio.sleep(1)
-                closing[:] = [task for task in closing if not task.done()]
-                for connection in connections:
-                    connection.review()
+                sweep()
 
     async def stop(self) -> None:
         """asyncua's waits up to a second for its clock."""

@@ -7,6 +7,7 @@ import importlib.util
 
 from asyncua import ua
 from asyncua.server.address_space import AddressSpace, NodeManagementService
+from asyncua.ua.object_ids import ObjectIdNames
 
 from gateway.config.opcua import OpcuaSection
 from gateway.outputs.opcua import limits
@@ -65,7 +66,7 @@ class _Sieve:
     def _wants(self, number: int) -> bool:
         if number <= _LAST_CORE_ID or number in self._variables or number in _SERVER_NODES:
             return True
-        name = ua.ObjectIdNames.get(number, "")
+        name = ObjectIdNames.get(number, "")
         is_of_family = name.partition("_")[0] in _FAMILIES or name.startswith("Server_ServerStatus")
         return is_of_family and not name.endswith(("DefaultXml", "DefaultJson"))
 

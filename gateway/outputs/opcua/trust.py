@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
@@ -68,7 +69,10 @@ class TrustList:
 
 def _parse(data: bytes, is_pem: bool) -> list[_Entry]:
     if is_pem:
-        loaders = {b"CERTIFICATE": x509.load_pem_x509_certificate, b"X509 CRL": x509.load_pem_x509_crl}
+        loaders: dict[bytes, Callable[[bytes], _Entry]] = {
+            b"CERTIFICATE": x509.load_pem_x509_certificate,
+            b"X509 CRL": x509.load_pem_x509_crl,
+        }
         return [loaders[block[1]](block[0]) for block in _PEM_BLOCK.finditer(data) if block[1] in loaders]
     try:
         return [x509.load_der_x509_certificate(data)]

@@ -8,6 +8,7 @@ from datetime import UTC
 import numpy as np
 from asyncua import ua
 from asyncua.server.address_space import AddressSpace, AttributeValue
+from asyncua.ua.status_codes import StatusCodes
 from numpy.typing import NDArray
 
 from gateway.outputs.opcua.nodes import Attribute, status
@@ -19,12 +20,16 @@ FIRST_CONTACT_COLUMN = len(POINTS)
 TEST_COLUMN = FIRST_CONTACT_COLUMN + COIL_COUNT
 STATUS_COLUMN = TEST_COLUMN + 1
 
-_Code = ua.StatusCodes
-_BY_QUALITY = np.array([_Code.Good, _Code.Uncertain, _Code.Bad, _Code.BadNotConnected], np.uint32)
+_BY_QUALITY = np.array(
+    [StatusCodes.Good, StatusCodes.Uncertain, StatusCodes.Bad, StatusCodes.BadNotConnected], np.uint32
+)
 # A bad status carries no value, and would hide a trip that holds while its input is bad.
-_CONTACT_BY_QUALITY = np.array([_Code.Good, _Code.Uncertain, _Code.Uncertain, _Code.Good], np.uint32)
+_CONTACT_BY_QUALITY = np.array(
+    [StatusCodes.Good, StatusCodes.Uncertain, StatusCodes.Uncertain, StatusCodes.Good], np.uint32
+)
 _STATUSES = {
-    code: status(code) for code in (*_BY_QUALITY.tolist(), _Code.BadNoCommunication, _Code.BadWaitingForInitialData)
+    code: status(code)
+    for code in (*_BY_QUALITY.tolist(), StatusCodes.BadNoCommunication, StatusCodes.BadWaitingForInitialData)
 }
 _WRITES_A_TURN = 200
 
@@ -41,7 +46,7 @@ def status_codes(values: NDArray[np.float64], quality: NDArray[np.uint8]) -> NDA
 def data_value(
     column: int, number: float, code: int, source_time: ua.DateTime | None, server_time: ua.DateTime | None
 ) -> ua.DataValue:
-    if code >= _Code.Bad:
+    if code >= StatusCodes.Bad:
         variant = ua.Variant(None, ua.VariantType.Null)
     elif column < FIRST_CONTACT_COLUMN:
         variant = ua.Variant(number, ua.VariantType.Double, None, False)
@@ -57,8 +62,8 @@ class LiveValues:
 
     def __init__(self, space: AddressSpace, rows: int) -> None:
         self._space = space
-        self._numbers = np.zeros((rows, STATUS_COLUMN + 1))
-        self._codes = np.full(self._numbers.shape, _Code.BadWaitingForInitialData, np.uint32)
+        self._numbers: NDArray[np.float64] = np.zeros((rows, STATUS_COLUMN + 1))
+        self._codes: NDArray[np.uint32] = np.full(self._numbers.shape, StatusCodes.BadWaitingForInitialData, np.uint32)
         self._source_time: ua.DateTime | None = None
         self._server_time = ua.DateTime.now(UTC)
         self._attributes: dict[tuple[int, int], tuple[ua.NodeId, AttributeValue]] = {}
@@ -83,9 +88,9 @@ class LiveValues:
         codes[:, :FIRST_CONTACT_COLUMN] = status_codes(snapshot.values, snapshot.quality)
         codes[:, FIRST_CONTACT_COLUMN:TEST_COLUMN] = _CONTACT_BY_QUALITY[snapshot.contact_quality]
         if not fresh:
-            codes[:] = _Code.BadNoCommunication
-            codes[:, FIRST_CONTACT_COLUMN + COIL["healthy"]] = _Code.Good
-        changed = (codes != self._codes) | ((numbers != self._numbers) & (codes < _Code.Bad))
+            codes[:] = StatusCodes.BadNoCommunication
+            codes[:, FIRST_CONTACT_COLUMN + COIL["healthy"]] = StatusCodes.Good
+        changed = (codes != self._codes) | ((numbers != self._numbers) & (codes < StatusCodes.Bad))
         self._numbers, self._codes = numbers, codes
         self._source_time, self._server_time = moment(snapshot.time), ua.DateTime.now(UTC)
 

@@ -7,9 +7,11 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from asyncua import Server, ua
+from asyncua import ua
 from asyncua.common.utils import Buffer
 from asyncua.server.binary_server_asyncio import OPCUAProtocol
+from asyncua.server.server import Server
+from asyncua.ua.status_codes import StatusCodes
 from asyncua.ua.ua_binary import struct_from_binary, uatcp_to_binary
 
 from gateway.outputs.listener import Gate, Guest
@@ -64,9 +66,9 @@ class Connection(OPCUAProtocol, asyncio.BufferedProtocol):
         self.data_received(bytes(self._incoming[:nbytes]))
         head = self._buffer[:8]
         if len(head) == 8 and head[:3] not in _FRAME_TYPES:
-            self._refuse(ua.StatusCodes.BadTcpMessageTypeInvalid)
+            self._refuse(StatusCodes.BadTcpMessageTypeInvalid)
         elif len(head) == 8 and int.from_bytes(head[4:], "little") > limits.CHUNK_BYTES:
-            self._refuse(ua.StatusCodes.BadTcpMessageTooLarge)
+            self._refuse(StatusCodes.BadTcpMessageTooLarge)
         elif not self.messages.empty():
             self._guest.transport.pause_reading()
 
@@ -76,12 +78,12 @@ class Connection(OPCUAProtocol, asyncio.BufferedProtocol):
             if header.MessageType == ua.MessageType.Hello:
                 hello = struct_from_binary(ua.Hello, buf.copy())
                 if min(hello.ReceiveBufferSize, hello.SendBufferSize) < limits.SMALLEST_CHUNK_BYTES:
-                    return self._refuse(ua.StatusCodes.BadTcpNotEnoughResources)
+                    return self._refuse(StatusCodes.BadTcpNotEnoughResources)
             elif header.MessageType not in _FRAME_TYPES:
-                return self._refuse(ua.StatusCodes.BadTcpMessageTypeInvalid)
+                return self._refuse(StatusCodes.BadTcpMessageTypeInvalid)
             stays = await super()._process_one_msg(header, buf)
         except Exception as error:  # Whatever one client brings about ends only its own connection.
-            return self._refuse(getattr(error, "code", ua.StatusCodes.BadSecurityChecksFailed))
+            return self._refuse(getattr(error, "code", StatusCodes.BadSecurityChecksFailed))
         self.review()
         if self.messages.empty():
             self._guest.transport.resume_reading()
@@ -90,7 +92,8 @@ class Connection(OPCUAProtocol, asyncio.BufferedProtocol):
 
     def _refuse(self, code: int) -> bool:
         if not self._guest.transport.is_closing():
-            self._guest.transport.write(uatcp_to_binary(ua.MessageType.Error, ua.ErrorMessage(status(code), "")))
+            error = ua.ErrorMessage(status(code))
+            self._guest.transport.write(uatcp_to_binary(ua.MessageType.Error, error))  # type: ignore[arg-type]
         self._gate.dismiss(self._guest)
         return False
 

@@ -7,12 +7,13 @@ from typing import Any, NoReturn
 from asyncua import ua
 from asyncua.common.utils import Buffer, ServiceError
 from asyncua.ua import ua_binary
+from asyncua.ua.status_codes import StatusCodes
 
 _read, _unpack_array = Buffer.read, ua_binary.unpack_uatype_array
 
 
 def _refuse(*_: object) -> NoReturn:
-    raise ServiceError(ua.StatusCodes.BadDecodingError)
+    raise ServiceError(StatusCodes.BadDecodingError)
 
 
 def _read_forwards(buffer: Buffer, size: int) -> bytes:

@@ -10,12 +10,13 @@ from asyncua import ua
 from asyncua.common.utils import ServiceError
 from asyncua.server.internal_subscription import InternalSubscription
 from asyncua.server.monitored_item_service import MonitoredItemData, MonitoredItemService
+from asyncua.ua.status_codes import StatusCodes
+from asyncua.ua.uaprotocol_auto import DataChangeFilter  # `ua.DataChangeFilter` is a subclass of what is decoded.
 
 from gateway.outputs.opcua import limits
 from gateway.outputs.opcua.events import WhereClause
 from gateway.outputs.opcua.nodes import Attribute, Id, own_id, standard_id, status, value_of
 
-_Code = ua.StatusCodes
 _Trigger = ua.DataChangeTrigger
 _LOGGER = logging.getLogger(MonitoredItemService.__module__)
 """It must exist before its children do, or the logging module's placeholder for it would keep them all."""
@@ -79,9 +80,9 @@ class MonitoredItems(MonitoredItemService):
         """asyncua has no limit on items, and takes any filter, to fail on it later."""
         target = request.ItemToMonitor
         if self._allowance.items <= 0:
-            raise ServiceError(_Code.BadTooManyMonitoredItems)
+            raise ServiceError(StatusCodes.BadTooManyMonitoredItems)
         if target.NodeId not in self.aspace:
-            raise ServiceError(_Code.BadNodeIdUnknown)
+            raise ServiceError(StatusCodes.BadNodeIdUnknown)
         chosen = self._filter(target, request.RequestedParameters.Filter)
         mode, request.MonitoringMode = request.MonitoringMode, ua.MonitoringMode.Disabled
         if isinstance(chosen, WhereClause):
@@ -101,32 +102,32 @@ class MonitoredItems(MonitoredItemService):
         """asyncua's grants a queue of any size, keeps the old event filter, and raises for an unknown item."""
         item = self._monitored_items.get(params.MonitoredItemId)
         if item is None or item.read_value_id is None:
-            return ua.MonitoredItemModifyResult(status(_Code.BadMonitoredItemIdInvalid))
+            return ua.MonitoredItemModifyResult(status(StatusCodes.BadMonitoredItemIdInvalid))
         try:
             chosen = self._filter(item.read_value_id, params.RequestedParameters.Filter)
         except ServiceError as refusal:
             return ua.MonitoredItemModifyResult(status(refusal.code))
         self._set_up(params.MonitoredItemId, params.RequestedParameters, chosen)
-        return ua.MonitoredItemModifyResult(status(_Code.Good), self._period_ms, ua.UInt32(item.queue_size))
+        return ua.MonitoredItemModifyResult(status(StatusCodes.Good), self._period_ms, ua.UInt32(item.queue_size))
 
     def _filter(self, target: ua.ReadValueId, wanted: object) -> _Watch | WhereClause:
         if target.AttributeId == Attribute.EventNotifier:
             return WhereClause(self.aspace, wanted)
         if not wanted:
             return _Watch()
-        if not isinstance(wanted, ua.DataChangeFilter):
-            raise ServiceError(_Code.BadMonitoredItemFilterUnsupported)
+        if not isinstance(wanted, DataChangeFilter):
+            raise ServiceError(StatusCodes.BadMonitoredItemFilterUnsupported)
         if wanted.DeadbandType == ua.DeadbandType.None_:
             return _Watch(wanted.Trigger)
         is_number = value_of(self.aspace, target.NodeId, Attribute.DataType) == standard_id(Id.Double)
         if target.AttributeId != Attribute.Value or not is_number:
-            raise ServiceError(_Code.BadFilterNotAllowed)
+            raise ServiceError(StatusCodes.BadFilterNotAllowed)
         if wanted.DeadbandType == ua.DeadbandType.Absolute and wanted.DeadbandValue >= 0:
             return _Watch(wanted.Trigger, wanted.DeadbandValue)
         span = value_of(self.aspace, own_id(f"{target.NodeId.Identifier!s}.EURange"))
         if wanted.DeadbandType == ua.DeadbandType.Percent and span and 0 <= wanted.DeadbandValue <= 100:
             return _Watch(wanted.Trigger, wanted.DeadbandValue / 100 * (span.High - span.Low))
-        raise ServiceError(_Code.BadDeadbandFilterInvalid)
+        raise ServiceError(StatusCodes.BadDeadbandFilterInvalid)
 
     def _set_up(self, mid: int, wanted: ua.MonitoringParameters, chosen: _Watch | WhereClause) -> None:
         item = self._monitored_items[mid]
@@ -158,7 +159,7 @@ class MonitoredItems(MonitoredItemService):
     def _delete_monitored_items(self, mid: int) -> ua.StatusCode:
         """asyncua's searches through all items for each, and leaves its queue to be sent."""
         if (item := self._monitored_items.get(mid)) is None:
-            return status(_Code.BadMonitoredItemIdInvalid)
+            return status(StatusCodes.BadMonitoredItemIdInvalid)
         self._resize(item, 0)
         self._allowance.items += 1
         self.isub._triggered_datachanges.pop(mid, None)
@@ -168,14 +169,14 @@ class MonitoredItems(MonitoredItemService):
         self.aspace.delete_datachange_callback(item.callback_handle)
         self._each_tick.pop(item.callback_handle, None)
         del self._monitored_datachange[item.callback_handle], self._monitored_items[mid], self._watches[mid]
-        return status(_Code.Good)
+        return status(StatusCodes.Good)
 
     async def datachange_callback(self, handle: int, value: ua.DataValue, error: ua.StatusCode | None = None) -> None:
         mid = self._monitored_datachange[handle]
         item, watch = self._monitored_items[mid], self._watches[mid]
         if item.mode == ua.MonitoringMode.Reporting and watch.is_news(value):
             watch.reported = value
-            notification = ua.MonitoredItemNotification(item.client_handle, value)  # type: ignore[arg-type]
+            notification = ua.MonitoredItemNotification(item.client_handle, value)
             await self.isub.enqueue_datachange_event(mid, notification, item.queue_size)
 
     async def _trigger_event(self, event: Any, mid: int) -> None:

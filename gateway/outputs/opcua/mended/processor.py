@@ -10,6 +10,7 @@ from asyncua.common.connection import TransportLimits
 from asyncua.common.utils import Buffer, ServiceError
 from asyncua.server.internal_server import InternalServer
 from asyncua.server.uaprocessor import UaProcessor
+from asyncua.ua.status_codes import StatusCodes
 from asyncua.ua.ua_binary import struct_from_binary
 from cryptography.exceptions import InvalidSignature
 
@@ -18,8 +19,6 @@ from gateway.outputs.opcua import limits
 from gateway.outputs.opcua.mended.session import Session
 from gateway.outputs.opcua.nodes import Id, standard_id
 from gateway.outputs.opcua.security import Security
-
-_Code = ua.StatusCodes
 
 
 def _requests(names: str) -> dict[ua.NodeId, str]:
@@ -68,13 +67,13 @@ class Processor(UaProcessor):
 
     async def process_message(self, seqhdr: Any, body: Buffer) -> Any:
         if not self.has_active_session and len(body) > limits.REQUEST_BYTES_WITHOUT_SESSION:
-            raise ServiceError(_Code.BadRequestTooLarge)
+            raise ServiceError(StatusCodes.BadRequestTooLarge)
         return await super().process_message(seqhdr, body)  # type: ignore[no-untyped-call]
 
     async def _process_message(self, typeid: ua.NodeId, requesthdr: ua.RequestHeader, seqhdr: Any, body: Buffer) -> Any:
         service = _SERVICES.get(typeid)
         if service is None:
-            raise ServiceError(_Code.BadServiceUnsupported)
+            raise ServiceError(StatusCodes.BadServiceUnsupported)
         if service == "CreateSession":
             await self._before_creating(struct_from_binary(ua.CreateSessionParameters, body.copy()))
         elif service == "ActivateSession":
@@ -82,9 +81,9 @@ class Processor(UaProcessor):
         elif service not in ("GetEndpoints", "FindServers"):
             # asyncua ignores the token, and goes by the connection.
             if self.session is None or self._find(requesthdr) is not self.session:
-                raise ServiceError(_Code.BadSessionIdInvalid)
+                raise ServiceError(StatusCodes.BadSessionIdInvalid)
             if service != "CloseSession" and not self.has_active_session:
-                raise ServiceError(_Code.BadSessionNotActivated)
+                raise ServiceError(StatusCodes.BadSessionNotActivated)
         try:
             return await super()._process_message(typeid, requesthdr, seqhdr, body)  # type: ignore[no-untyped-call]
         finally:
@@ -99,13 +98,13 @@ class Processor(UaProcessor):
         """asyncua checks the certificate that the request names, if it names one, and never the channel's."""
         await self._security.check_channel(self._certificate, self.host)
         if self._certificate and not (request.ClientCertificate or b"").startswith(self._certificate):
-            raise ServiceError(_Code.BadSecurityChecksFailed)
+            raise ServiceError(StatusCodes.BadSecurityChecksFailed)
         await self._vacate()
 
     async def _vacate(self) -> None:
         """asyncua forgets a connection's earlier session without closing it."""
         if self.has_active_session:
-            raise ServiceError(_Code.BadTooManySessions)
+            raise ServiceError(StatusCodes.BadTooManySessions)
         if self.session:
             await self.session.close_session()
         self._let_go()
@@ -117,16 +116,16 @@ class Processor(UaProcessor):
         """
         session = self._find(header)
         if session is None or not session.nonce or (session is not self.session and not session.is_activated()):
-            raise ServiceError(_Code.BadSessionIdInvalid)
+            raise ServiceError(StatusCodes.BadSessionIdInvalid)
         await self._security.check_channel(self._certificate, self.host)
         if session.certificate != self._certificate:
-            raise ServiceError(_Code.BadSecurityChecksFailed)
+            raise ServiceError(StatusCodes.BadSecurityChecksFailed)
         self._check_signature(session.nonce, request.ClientSignature)
         is_encrypted = self._certificate is not None
         user = await self._security.log_in(request.UserIdentityToken, session.nonce, is_encrypted, self.host)
         if session is not self.session:
             if user != session.user:
-                raise ServiceError(_Code.BadIdentityTokenRejected)
+                raise ServiceError(StatusCodes.BadIdentityTokenRejected)
             await self._vacate()
             self._take_over(session)
         elif not session.is_activated():
@@ -134,11 +133,11 @@ class Processor(UaProcessor):
         session.user = user
 
     def _check_signature(self, nonce: bytes, signature: ua.SignatureData) -> None:
-        policy = self._connection.security_policy
+        policy: Any = self._connection.security_policy
         try:
             policy.asymmetric_cryptography.verify((policy.host_certificate or b"") + nonce, signature.Signature or b"")
         except InvalidSignature:
-            raise ServiceError(_Code.BadApplicationSignatureInvalid) from None
+            raise ServiceError(StatusCodes.BadApplicationSignatureInvalid) from None
 
     def _take_over(self, session: Session) -> None:
         if session.processor:
@@ -146,7 +145,7 @@ class Processor(UaProcessor):
         self.session, session.processor = session, self
         for subscription in session.subscription_service.subscriptions.values():
             subscription.pub_result_callback = self.forward_publish_response
-            subscription.pub_request_callback = self.get_publish_request
+            subscription.pub_request_callback = self.get_publish_request  # type: ignore[assignment]
 
     def _let_go(self) -> None:
         if self.session:

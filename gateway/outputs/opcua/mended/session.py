@@ -13,6 +13,7 @@ from asyncua.common.utils import ServiceError
 from asyncua.server.internal_server import InternalServer
 from asyncua.server.internal_session import InternalSession
 from asyncua.server.subscription_service import SubscriptionService
+from asyncua.ua.status_codes import StatusCodes
 
 from gateway.outputs.opcua import limits
 from gateway.outputs.opcua.history import History
@@ -23,7 +24,6 @@ from gateway.outputs.opcua.nodes import status
 if TYPE_CHECKING:
     from gateway.outputs.opcua.mended.processor import Processor
 
-_Code = ua.StatusCodes
 _ITEMS_A_TURN = 200
 
 
@@ -78,7 +78,7 @@ class Session(InternalSession):
     async def write(self, params: ua.WriteParameters) -> list[ua.StatusCode]:
         """asyncua lets clients write those standard nodes that the standard marks as writable."""
         limits.check_count(params.NodesToWrite)
-        return [status(_Code.BadNotWritable) for _ in params.NodesToWrite]
+        return [status(StatusCodes.BadNotWritable) for _ in params.NodesToWrite]
 
     async def browse(self, params: ua.BrowseParameters) -> list[ua.BrowseResult]:
         limits.check_count(params.NodesToBrowse, limits.BROWSED_NODES)
@@ -87,7 +87,7 @@ class Session(InternalSession):
         for node in params.NodesToBrowse:
             results += await super().browse(replace(params, NodesToBrowse=[node]))
             if (room := room - len(results[-1].References)) < 0:
-                raise ServiceError(_Code.BadResponseTooLarge)
+                raise ServiceError(StatusCodes.BadResponseTooLarge)
             await asyncio.sleep(0)
         return results
 
@@ -99,7 +99,9 @@ class Session(InternalSession):
                 results += await super().translate_browsepaths_to_nodeids([path])
             else:
                 results.append(
-                    ua.BrowsePathResult(status(_Code.BadQueryTooComplex if length else _Code.BadNothingToDo))
+                    ua.BrowsePathResult(
+                        status(StatusCodes.BadQueryTooComplex if length else StatusCodes.BadNothingToDo)
+                    )
                 )
             await asyncio.sleep(0)
         return results
@@ -142,10 +144,14 @@ class Session(InternalSession):
             await asyncio.sleep(0)
         return results
 
+    async def delete_subscriptions(self, ids: list[int]) -> list[ua.StatusCode]:
+        """A lost connection cancels its request. Left half done, this would leave subscriptions that nobody owns."""
+        return await asyncio.shield(super().delete_subscriptions(ids))
+
     def republish(self, params: ua.RepublishParameters) -> ua.NotificationMessage:
         """asyncua answers with an empty message. A client that has reconnected asks on until it gets the error."""
         if params.SubscriptionId not in self.subscription_service.subscriptions:
-            raise ServiceError(_Code.BadSubscriptionIdInvalid)
+            raise ServiceError(StatusCodes.BadSubscriptionIdInvalid)
         if not (message := super().republish(params)).NotificationData:
-            raise ServiceError(_Code.BadMessageNotAvailable)
+            raise ServiceError(StatusCodes.BadMessageNotAvailable)
         return message
