@@ -6,8 +6,8 @@ from gateway.commands import Command, Outcome
 from gateway.config.opcua import OpcuaSection
 from gateway.config.passwords import hash_password
 from gateway.outputs.opcua import serve
-from tests.support.certificates import make_holder
 from tests.support.environment import free_port, wait_for
+from tests.support.opcua_certificates import make_holder
 from tests.support.opcua_client import OpcuaError
 from tests.support.serving import serving
 from tests.support.snapshots import make_layout

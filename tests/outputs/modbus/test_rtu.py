@@ -120,7 +120,8 @@ def test_an_unsupported_function_is_illegal(cable, request_):
 
 def test_its_own_echo_is_not_answered(cable):
     os.write(cable, framed("01 01 0000 0018"))
-    assert (response := heard(cable, 8)) == framed("01 01 03 000100")
+    response = heard(cable, 8)
+    assert response == framed("01 01 03 000100")
     os.write(cable, response)
     assert is_silent(cable)
 

@@ -10,7 +10,7 @@ from gateway.errors import Failure
 from gateway.outputs.opcua import trust
 from gateway.outputs.opcua.certificate import identity_for
 from gateway.outputs.opcua.trust import TrustList
-from tests.support.certificates import make_holder
+from tests.support.opcua_certificates import make_holder
 
 SETTINGS = OpcuaSection(listen=4840)
 SAVED_AS = {

@@ -12,8 +12,8 @@ from cryptography import x509
 from gateway.config.opcua import OpcuaSection
 from gateway.config.passwords import hash_password
 from gateway.outputs.opcua import serve
-from tests.support.certificates import make_holder
 from tests.support.environment import free_port
+from tests.support.opcua_certificates import make_holder
 from tests.support.opcua_wire import Wire
 from tests.support.serving import serving
 from tests.support.snapshots import make_layout
