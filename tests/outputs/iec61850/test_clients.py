@@ -71,10 +71,10 @@ def test_a_client_that_stops_reading_delays_no_other_and_is_told_what_it_missed(
         ask(stalled, enable("BR$brcbValues01"))
         wait_for(lambda: client.read("HSGT1/LLN0.brcbValues01.RptEna", "BR"))
         reports = client.subscribe("HSGT1/LLN0.RP.urcbValues01")
-        for tick in range(3, 300):
+        for tick in range(3, 200):
             served.show(hang=True, values={point.name: 10.0 * tick for point in POINTS})
             assert reports.get(timeout=30).values["STMP1.Tmp"][0] == [10.0 * tick]
-        assert client.read("HSGT1/LLN0.brcbValues01.SqNum", "BR") < 200, "the server's socket should have filled"
+        assert client.read("HSGT1/LLN0.brcbValues01.SqNum", "BR") < 150, "the server's socket should have filled"
         overflow = 5  # After RptID, OptFlds, SqNum, TimeOfEntry and DatSet.
         while not (isinstance(said := answer(stalled), pdu.InformationReport) and said.results[overflow].value):
             pass
@@ -85,8 +85,8 @@ def test_a_client_that_asks_and_never_reads_is_no_longer_read():
         plain.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 2048)
         plain.settimeout(0.3)
         with pytest.raises(OSError, match="timed out"):
-            for _ in range(100_000):
-                ask(greedy, pdu.read_request([pdu.ObjectName("LLN0$DC", "HSGT1")] * 100))
+            for _ in range(2000):
+                ask(greedy, pdu.read_request([NODE, NODE, pdu.ObjectName("padding" * 2000, "HSGT1")]))
         show(served, client, 2)
 
 
