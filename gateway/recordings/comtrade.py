@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gateway.config.text import decode
+from gateway.config.text import decode, marked_encoding
 from gateway.errors import BadInput, Problem
 from gateway.recordings import MAX_BYTES, Channel, Recording, Stretch, base_unit, check_size, unreadable
 from gateway.recordings.timing import Floats, stretches_by_rate, stretches_by_time
@@ -26,7 +26,7 @@ MAX_CONFIGURATION_BYTES = 5_000_000
 _BINARY = {"BINARY": ("<i2", -(2**15)), "BINARY32": ("<i4", -(2**31)), "FLOAT32": ("<f4", None)}
 """Each type's layout, and its mark for a missing sample."""
 _MISSING_STAMP = 0xFFFFFFFF
-_SECTION = re.compile(rb"(?im)^(?:\xef\xbb\xbf)?[ \t]*--- *file type: *([a-z]+)[^\r\n]*---[ \t]*\r?\n")
+_SECTION = re.compile(rb"(?i)--- *file type: *([a-z]+)[^\r\n]{0,80}---[ \t]*(?:\r*\n|\r)")
 _EXPORT_AGAIN = "Export the recording again."
 
 Columns = tuple[Floats, Floats, NDArray[np.number]]
@@ -80,6 +80,8 @@ def _sibling(path: Path, suffix: str) -> Path:
 def _split_cff(path: Path) -> tuple[bytes, bytes, int]:
     """The configuration, the data, and the number of lines above the configuration."""
     raw = _read(path)
+    if marked_encoding(raw) not in (None, "utf-8-sig"):
+        raw = _text(path, raw).encode()
     header: tuple[int, int] | None = None
     previous = None
     for mark in _SECTION.finditer(raw):

@@ -33,9 +33,12 @@ def current_sets(recording: Recording) -> list[tuple[Channel, ...]]:
         return sets
     unlabelled = [channel for channel in recording.channels if not channel.unit]
     for only in (currents, unlabelled if len(unlabelled) == len(recording.channels) else []):
-        names = [channel.name.lower() for channel in only]
-        if len(only) == 1 or (len(only) == 3 and _are_phases(names) and not re.match("[uv]", names[2])):
+        if len(only) == 1:
             return [tuple(only)]
+        for trio in itertools.permutations(only) if len(only) == 3 else ():
+            names = [channel.name.lower() for channel in trio]
+            if _are_phases(names) and not re.match("[uv]", names[2]):
+                return [trio]
     return []
 
 

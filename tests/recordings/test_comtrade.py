@@ -52,6 +52,10 @@ def test_a_single_file_holds_both_parts(tmp_path, kind):
     path = tmp_path / "ONE.CFF"
     path.write_bytes(b"".join(f"--- file type: {mark} ---\r\n".encode() + body for mark, body in parts.items()))
     assert is_the_wave(analysed(path))
+    text = path.read_bytes().decode("latin-1")
+    for saved in (text.encode("utf-16"), text.replace("\n", "").encode("utf-8-sig")) if kind == "ASCII" else ():
+        path.write_bytes(saved)
+        assert is_the_wave(analysed(path))
 
 
 @pytest.mark.parametrize(("cfg", "dat"), [("R.CFG", "R.DAT"), ("R.cfg", "r.DAT"), ("r[1].CFG", "r[1].dat")])

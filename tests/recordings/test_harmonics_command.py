@@ -80,6 +80,11 @@ def test_three_phases_are_found_by_their_names(tmp_path, header, factor):
     assert is_the_wave(analysed(path, "--channels", header))
 
 
+def test_phases_go_by_their_names_and_not_by_the_order_of_the_columns(tmp_path):
+    path = table(tmp_path, "ic,ia,time,ib", 3 * WAVE[2], WAVE[0], SECONDS, 2 * WAVE[1])
+    assert each(analysed(path), "rms") == approx(true_rms(DRIVE) * np.array([1, 2, 3]), rel=0.001)
+
+
 def test_voltages_and_row_numbers_are_passed_over(tmp_path):
     volts = currents({1: 230}, rate=RATE, seconds=0.4)
     assert is_the_wave(analysed(table(tmp_path, "n,t,va,vb,vc,ia,ib,ic", SECONDS * RATE, SECONDS, *volts, *WAVE)))

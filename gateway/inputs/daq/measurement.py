@@ -23,7 +23,7 @@ from gateway.snapshot import HIGHEST_ORDER
 _NEAR_RAIL = 0.001
 """Of the full range. Gain calibration leaves a saturated converter a little short of its nominal limit."""
 _STUCK = 0.9
-"""The share of a block at one rail from which an input is stuck. However hard a wave clips, it is at each for half."""
+"""The share of any one cycle at one rail from which an input is stuck. However hard a wave clips, it is half."""
 _TEMPERATURE_BLOCKS = 5
 
 _SOUND, _TOUCHES_RAIL, _STUCK_AT_RAIL, _NOT_NUMBERS = range(4)
@@ -54,6 +54,7 @@ class Measurement:
 
     def __init__(self, acquisition: Acquisition, temperatures: Mapping[str, DaqTemperature], span_s: float) -> None:
         self._rate_hz = acquisition.rate_hz
+        self._cycle = round(acquisition.rate_hz / acquisition.nominal_hz)
         self._to_primary = np.array(acquisition.to_primary)[:, None]
         self._temperatures = temperatures
         low, high = np.array(acquisition.rails).T
@@ -93,7 +94,9 @@ class Measurement:
         lowest, highest = block.min(axis=1), block.max(axis=1)
         conditions = np.where((lowest <= self._low) | (highest >= self._high), _TOUCHES_RAIL, _SOUND)
         for row in np.flatnonzero(conditions):
-            if max((block[row] <= self._low[row]).mean(), (block[row] >= self._high[row]).mean()) >= _STUCK:
+            # Judged by the cycle, so that a loose wire which comes and goes does not pass for a huge current.
+            at_rail = np.cumsum([block[row] <= self._low[row], block[row] >= self._high[row]], axis=1)
+            if (at_rail[:, self._cycle :] - at_rail[:, : -self._cycle] >= _STUCK * self._cycle).any():
                 conditions[row] = _STUCK_AT_RAIL
         conditions[~(np.maximum(-lowest, highest) < 1e15)] = _NOT_NUMBERS
         return conditions

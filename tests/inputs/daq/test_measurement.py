@@ -75,6 +75,12 @@ def test_a_failed_input_is_never_good_while_wrong_spares_its_neighbours_and_reco
     assert results[-1].readings["current_a"].quality == Quality.GOOD
 
 
+def test_a_loose_wire_that_comes_and_goes_is_bad_and_not_a_huge_current():
+    amperes = drive(3)
+    amperes[0, np.arange(3 * RATE) % 500 < 150] = 1e4
+    assert {result.readings["current_a"].quality for result in measure(amperes)} == {Quality.BAD}
+
+
 def test_noise_on_an_idle_furnace_has_a_high_fhl_and_no_heat():
     """Noise of 0.2 % of a rated 500 A, on a magnetising current of 0.3 %."""
     idle = currents({1: 1.5}, 50, RATE, 2) + np.random.default_rng(0).normal(0, 1, (3, 2 * RATE))
