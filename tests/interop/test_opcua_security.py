@@ -92,7 +92,9 @@ def test_only_an_operator_calls_and_only_the_allowed_commands(server, client, tr
 
     client.connect(server.port, "Basic256Sha256", **trusted, **READER)
     assert call("T2.reset_latch") == "BadUserAccessDenied"
+    assert client.values("ns=2;s=T2.reset_latch", attribute="UserExecutable") == [False]
     client.connect(server.port, "Basic256Sha256", **trusted, **OPERATOR)
+    assert client.values("ns=2;s=T2.reset_latch", attribute="UserExecutable") == [True]
     assert "reset_maximum" not in client.browse("ns=2;s=T2")
     assert {call(method) for method in ("T2.reset_maximum", "T2.test", "T1.fans_on")} == {"BadMethodInvalid"}
     assert client.ask("write", node="ns=2;s=T2.wti_trip", value=True) == "BadNotWritable"

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from asyncua import ua
+from asyncua.crypto.permission_rules import User
 from asyncua.ua.status_codes import StatusCodes
 
 from gateway.commands import Command, RemoteAction
 from gateway.outputs import Link
 from gateway.outputs.opcua.model import TRANSFORMER_TYPE
 from gateway.outputs.opcua.nodes import own_id
-from gateway.outputs.opcua.security import User
+from gateway.outputs.opcua.security import is_operator
 from gateway.snapshot import Layout
 
 
@@ -21,7 +22,7 @@ class Methods:
         self._commands = commands
         self._link = link
 
-    async def call(self, call: ua.CallMethodRequest, user: object, host: str) -> int:
+    async def call(self, call: ua.CallMethodRequest, user: User, host: str) -> int:
         """The status code."""
         transformer = self._transformers.get(call.ObjectId)
         # A client may name the method of the object, or that of its type.
@@ -29,7 +30,7 @@ class Methods:
         actions = {own_id(f"{owner}.{action}"): action for owner in owners for action in self._commands}
         if transformer is None or call.MethodId not in actions:
             return StatusCodes.BadMethodInvalid
-        if not (isinstance(user, User) and user.is_operator):
+        if not is_operator(user):
             return StatusCodes.BadUserAccessDenied
         if call.InputArguments:
             return StatusCodes.BadTooManyArguments

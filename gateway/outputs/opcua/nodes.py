@@ -56,6 +56,10 @@ class Part:
         }
         return {attribute: AttributeValue(ua.DataValue(value)) for attribute, value in values.items()}
 
+    @cached_property
+    def by_name(self) -> dict[str, Part]:
+        return {child.name.Name: child for child in self.children}
+
     @property
     def held_by(self) -> int:
         return Id.HasProperty if self.type_definition.Identifier == Id.PropertyType else Id.HasComponent
@@ -103,7 +107,7 @@ class Nodes(dict[ua.NodeId, NodeData]):
         part, parents, row = self._roots[root]
         parent = None
         for name in names:
-            parent, part = part, {str(child.name.Name): child for child in part.children}[name]
+            parent, part = part, part.by_name[name]
 
         node = NodeData(own_id(path))
         node.attributes = {**part.shared, Attribute.NodeId: AttributeValue(ua.DataValue(ua.Variant(node.nodeid)))}

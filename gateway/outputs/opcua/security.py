@@ -36,6 +36,10 @@ class User(permission_rules.User):
     is_operator: bool = False
 
 
+def is_operator(user: permission_rules.User) -> bool:
+    return isinstance(user, User) and user.is_operator
+
+
 class Security:
     def __init__(self, settings: OpcuaSection, identity: Identity, trust: TrustList, notices: Notices) -> None:
         self.notices = notices

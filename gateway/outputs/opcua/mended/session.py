@@ -19,7 +19,8 @@ from gateway.outputs.opcua import limits
 from gateway.outputs.opcua.history import History
 from gateway.outputs.opcua.mended.monitoring import Allowance, MonitoredItems
 from gateway.outputs.opcua.methods import Methods
-from gateway.outputs.opcua.nodes import status
+from gateway.outputs.opcua.nodes import Attribute, status, value_of
+from gateway.outputs.opcua.security import is_operator
 
 if TYPE_CHECKING:
     from gateway.outputs.opcua.mended.processor import Processor
@@ -72,8 +73,20 @@ class Session(InternalSession):
         await super().close_session(True)
 
     async def read(self, params: ua.ReadParameters) -> list[ua.DataValue]:
+        """asyncua's UserExecutable is the same for every user."""
         limits.check_count(params.NodesToRead)
-        return await super().read(params)
+        # Making a node is slow, and gives way to other clients. The read does not, so it comes from one tick.
+        for count, target in enumerate(params.NodesToRead, 1):
+            self.aspace.get(target.NodeId)
+            if count % _ITEMS_A_TURN == 0:
+                await asyncio.sleep(0)
+        values = await super().read(params)
+        for at, target in enumerate(params.NodesToRead):
+            if target.AttributeId == Attribute.UserExecutable and value_of(
+                self.aspace, target.NodeId, Attribute.Executable
+            ):
+                values[at] = ua.DataValue(ua.Variant(is_operator(self.user)))
+        return values
 
     async def write(self, params: ua.WriteParameters) -> list[ua.StatusCode]:
         """asyncua lets clients write those standard nodes that the standard marks as writable."""
