@@ -59,7 +59,7 @@ class Engine:
         self._retention = Retention(layout, clock, self._monitor, self._contacts, self._hands)
         limits = [section.limits.resolve(unit) for section, unit in zip(sections, units, strict=True)]
         self.forecaster = Forecaster(units, limits, self._contacts.pickup[:, _FORECAST_SETTINGS], clock)
-        self.narrator = Narrator(layout, clock)
+        self.narrator = Narrator(layout)
         self._ticks = 0
         self._last_tick: float | None = None
         self._last_save = -math.inf
@@ -80,7 +80,7 @@ class Engine:
         return outcome
 
     def tick(self, around: Surroundings) -> tuple[Snapshot, Levels]:
-        now = self._clock.monotonic()
+        now, wall = self._clock.monotonic(), self._clock.wall()
         dt = 0.0 if self._last_tick is None else now - self._last_tick
         self._last_tick = now
         self._ticks += 1
@@ -99,7 +99,7 @@ class Engine:
         self.narrator.surroundings(devices, around.protocols, around.storage)
         self.narrator.outputs(around.failed_outputs, self._outputs.row_of)
         snapshot = Snapshot(
-            time=self._clock.wall(),
+            time=wall,
             monotonic=now,
             tick=self._ticks,
             values=np.ascontiguousarray(table.values),
@@ -108,7 +108,7 @@ class Engine:
             contact_quality=self._contacts.quality,
             status=table.status,
             spectra=self._spectra(seen),
-            events=self.narrator.take(),
+            events=self.narrator.take(wall),
             devices=devices,
             protocols=around.protocols,
             lateness_s=around.lateness_s,

@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from gateway.clock import Clock
 from gateway.commands import Command, Outcome
 from gateway.points import COLUMN, POINTS
 from gateway.protection.contacts import Contacts, Situation
@@ -29,24 +28,25 @@ def _with_reason(fact: str, reason: str) -> str:
 
 
 class Narrator:
-    def __init__(self, layout: Layout, clock: Clock) -> None:
-        self._transformers, self._clock = layout.transformers, clock
+    def __init__(self, layout: Layout) -> None:
+        self._transformers = layout.transformers
         self._events: list[Event] = []
         self._was_ok: dict[tuple[EventKind, str], bool] = {}
         self._failed_outputs: set[Source] = set()
 
-    def take(self) -> tuple[Event, ...]:
-        events, self._events = tuple(self._events), []
-        return events
+    def take(self, time: float) -> tuple[Event, ...]:
+        """The events since the last tick. They carry this tick's time, as its values do on every protocol."""
+        events, self._events = self._events, []
+        return tuple(replace(event, time=time) for event in events)
 
     def say(
         self, row: int | None, kind: EventKind, subject: str, state: str, message: str, severity: Severity = "info"
     ) -> None:
         transformer = None if row is None else self._transformers[row].id
-        self._events.append(Event(self._clock.wall(), transformer, kind, subject, state, message, severity))
+        self._events.append(Event(0.0, transformer, kind, subject, state, message, severity))
 
     def pass_on(self, events: Iterable[Event]) -> None:
-        self._events += [replace(event, time=self._clock.wall()) for event in events]
+        self._events += events
 
     def resumed(self, row: int, gap_s: float | None, bridged: bool) -> None:
         if gap_s is None:

@@ -34,7 +34,7 @@ function culprits(amperes) {
   const total = added.reduce((sum, { loss }) => sum + loss, 0);
   if (total < 0.02 * amperes[0] ** 2) return null;
   const worst = added.toSorted((a, b) => b.loss - a.loss).filter(({ loss }) => loss > 0.05 * total).slice(0, 4);
-  const shares = worst.map(({ order, loss }) => `${order} (${figure((100 * loss) / total, 0)} %)`);
+  const shares = worst.map(({ order, loss }) => `${order}\u00a0(${figure((100 * loss) / total, 0)}\u00a0%)`);
   return worst.length > 0 && h("p", { class: "note" }, `Most of the added eddy loss is from order ${shares.join(", ")}.`);
 }
 

@@ -67,7 +67,7 @@ function chart(unit, recorded, hours, width) {
   const names = Object.keys(LINES).filter((name) => name !== "hot_spot_rms" || unit.values.harmonic_heating !== null);
   const limits = ["alarm", "trip"].map((word) => [word, unit.settings[`wti_${word}`]]).filter(([, { enabled }]) => enabled);
   const extremes = names.flatMap((name) => [...history.points[name].minimum, ...history.points[name].maximum, unit.values[name]]);
-  const heat = axis([...extremes, ahead, ...limits.map(([, { pickup }]) => pickup + 2)], TEMPERATURE, 40, 7);
+  const heat = axis([...extremes, ahead, ...limits.map(([, { pickup }]) => pickup + 2)], TEMPERATURE, 40, 9);
   const load = axis([...history.points.load.maximum, unit.values.load], LOAD, 1, 3);
   const across = (y, kind) => s("line", { class: kind, x1: LEFT, x2: width - RIGHT, y1: y, y2: y });
   const scale = ({ y, marks }) =>
