@@ -1,0 +1,81 @@
+import numpy as np
+import pytest
+import yaml
+from scipy.integrate import solve_ivp
+
+from gateway.points import Status
+from gateway.quality import Quality
+from tests.support.environment import gateway
+from tests.support.measured import CIGRE, SINTEF
+from tests.support.rig import RATED_A, Rig, oil_rise
+
+OIL = {"top_oil": "rtd.ch2"}
+TWO_STAGES = {"lower_stages": [{"cooling": "ONAN", "rated_power_mva": 20, "thermal": {"top_oil_rise_k": 45}}]}
+
+
+def test_losing_half_of_the_fans_at_rated_load_raises_the_cooling_alarm_within_an_hour(tmp_path):
+    # With no fans an ONAF unit carries 75 % of its rating, at which its losses are 63 % of the rated ones.
+    no_fans = (17500 + 89780 * 0.75**2) / (17500 + 89780)
+    cooling = (1 + no_fans) / 2
+
+    def heat_balance(_, rise):
+        return 38.3 * (1 - cooling * (rise / 38.3) ** (1 / 0.9)) / (114 * 60)
+
+    rises = solve_ivp(heat_balance, (0, 3600), [38.3], t_eval=np.arange(0, 3600, 10), rtol=1e-8).y[0]
+    noise = np.random.default_rng(7)
+    rig = Rig(tmp_path, inputs=OIL, period_s=10)
+    rig.load = 1.0
+    for rise in [38.3] * 360:
+        rig.rtd["ch2"] = 20 + rise + noise.normal(0, 0.1)
+        rig.tick()
+    assert "cooling_alarm" not in rig.ever_on
+    for rise in rises:
+        rig.rtd["ch2"] = 20 + rise + noise.normal(0, 0.1)
+        rig.tick()
+    assert "cooling_alarm" in rig.closed
+    assert rig["top_oil_residual"] == pytest.approx(rises[-1] - 38.3, abs=0.4)
+
+
+@pytest.mark.parametrize("measured", [SINTEF, CIGRE], ids=["sintef", "cigre"])
+def test_the_cooling_alarm_is_quiet_on_a_measured_history_once_calibrated(tmp_path, measured):
+    fitted = tmp_path / "fitted.yaml"
+    assert (
+        gateway("calibrate", measured.write_profile(tmp_path), *measured.arguments(), "--out", fitted).returncode == 0
+    )
+    series = measured.series()
+    fitted.write_text(yaml.safe_dump(yaml.safe_load(fitted.read_text()) | {"rated_current_a": RATED_A}))
+    rig = Rig(tmp_path, transformer={"profile": fitted.name}, inputs=OIL, period_s=300)
+    for seconds in np.arange(series.seconds[0], series.seconds[-1], 300):
+        row = np.searchsorted(series.seconds, seconds)
+        rig.load = float(series.drive.load[row, 0])
+        rig.rtd = {
+            "ch1": series.drive.ambient[row],
+            "ch2": np.interp(seconds, series.seconds, series.measured["top_oil"]),
+        }
+        assert rig.tick().quality("top_oil_residual") == Quality.GOOD
+    assert "cooling_alarm" not in rig.ever_on
+
+
+def test_the_stage_follows_the_fans_status_and_the_temperatures_carry_over(tmp_path):
+    rig = Rig(tmp_path, profile=TWO_STAGES, inputs={"fans_running": "relays.status_1"}, period_s=600)
+    rig.load, rig.status = 0.8, {"status_1": 0}
+    rig.run(86_400)
+    assert (rig["cooling_stage"], rig["top_oil"]) == (0, pytest.approx(20 + 45, abs=0.01))
+    assert Status.STAGE_UNCONFIRMED not in rig.flags
+    rig.status["status_1"] = 1
+    assert rig.tick(dt=1)["top_oil"] == pytest.approx(20 + 45, abs=0.02)
+    assert (rig.run(86_400)["cooling_stage"], rig["top_oil"]) == (1, pytest.approx(20 + oil_rise(0.8), abs=0.01))
+
+
+def test_with_no_status_the_stage_follows_our_own_contacts_and_the_floor_takes_the_highest(tmp_path):
+    late = {"contacts": {"oti_fans_1": {"pickup_c": 64, "dropout_c": 30}, "oti_fans_2": {"pickup_c": 99}}}
+    late["contacts"] |= {name: {"pickup_c": 99} for name in ("wti_fans_1", "wti_fans_2")}
+    rig = Rig(tmp_path, profile=TWO_STAGES, transformer=late, period_s=600)
+    rig.load = 0.7
+    rig.run(86_400)
+    assert (rig["cooling_stage"], rig.quality("cooling_stage")) == (0, Quality.UNCERTAIN)
+    assert rig["top_oil_floor"] == pytest.approx(20 + oil_rise(0.7), abs=0.01)
+    assert rig["top_oil"] > rig["top_oil_floor"] + 5
+    rig.load = 0.8
+    assert rig.run(2 * 86_400)["cooling_stage"] == 1
+    assert Status.STAGE_UNCONFIRMED in rig.flags
