@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -92,31 +93,38 @@ def calibrate(profile: Profile, series: Series, holdout: float = 0.5) -> Calibra
     names = usable_columns(unit, series)
     split = _split(series, names, holdout)
     screen(series, names, slice(split), slice(split, None))
-    seen, tuning = series.head(split), Tuning(profile)
+    seen, tuning, before = series.head(split), Tuning(profile), run_series(unit, series)
+    warnings: list[str] = []
+    reasons = {c.key: why for c in tuning.constants if (why := why_not(c, unit, seen, names))}
 
     def residuals(x: Values) -> list[Values]:
-        run = run_series(tuning.profile(tuning.values(x.tolist())).transformer, seen)
-        return _residuals(run, seen, names, slice(None))
+        return _residuals(run_series(tuning.profile(tuning.values(x.tolist())).transformer, seen), seen, names)
 
-    reasons = {c.key: why for c in tuning.constants if (why := why_not(c, unit, seen, names))}
-    fit, reasons = select(tuning, residuals, reasons, series.path)
-    fitted_keys = {constant.key for constant in tuning.constants} - set(reasons)
-    result, changed = tuning.final(fit.x.tolist(), fitted_keys)
-    before, after = run_series(unit, series), run_series(result.transformer, series)
-    _refuse_poor_fit(before, after, series, names, split)
+    while True:
+        fit, left = select(tuning, residuals, reasons, series.path)
+        fitted_keys = {constant.key for constant in tuning.constants} - set(left)
+        result, changed = tuning.final(fit.x.tolist(), fitted_keys)
+        after = run_series(result.transformer, series)
+        if (poor := _poor_fit(before, after, series, names, split)) is None:
+            break
+        name, cause, remedy = poor
+        if name != "hot_spot" or len(names) == 1:
+            raise BadInput(Problem(f"{cause}, so no profile was written", remedy, series.path))
+        # The oil's fit does not rest on the hot spot, so it is worth having alone.
+        warnings.append(f"{cause}, so only the oil was fitted")
+        names.remove(name)
+        reasons |= {
+            c.key: "the measured hot spot does not bear a fit out" for c in tuning.constants if c.part == "winding"
+        }
 
     spreads, new = _spreads(tuning, fit), result.values
     keys = [constant.key for constant in tuning.constants]
-    scaled = {
-        k: v
-        for k, v in changed.items()
-        if k not in fitted_keys and abs(v / (tuning.before.get(k) or v or 1) - 1) > 1e-3
-    }
-    scaled |= {k: v for k, v in changed.items() if k not in keys and k not in tuning.before}
+    unmoved = {key for key in changed if math.isclose(changed[key], tuning.before.get(key, math.nan), rel_tol=1e-3)}
+    scaled = {key: value for key, value in changed.items() if key not in fitted_keys | unmoved}
     outcome = Outcome(
         model=unit.model,
         fitted={key: Fitted(tuning.before[key], new[key], Z95 * spreads[key]) for key in keys if key in fitted_keys},
-        kept={key: Kept(new[key], reasons[key]) for key in keys if key in reasons and key not in scaled},
+        kept={key: Kept(new[key], left[key]) for key in keys if key in left and key not in scaled},
         scaled=scaled,
         fit_part=_part(series, 0, split),
         held_out_part=_part(series, split, len(series)),
@@ -124,7 +132,7 @@ def calibrate(profile: Profile, series: Series, holdout: float = 0.5) -> Calibra
         rated_hot_spot={"before": _rated_hot_spot(unit), "after": _rated_hot_spot(result.transformer)},
         highest_top_oil_residual=_highest_residual(after, series) if "top_oil" in names else None,
     )
-    return Calibration(result, outcome, [*_cautions(outcome), *result.warnings], before, after, split)
+    return Calibration(result, outcome, [*warnings, *_cautions(outcome), *result.warnings], before, after, split)
 
 
 def _split(series: Series, names: list[str], holdout: float) -> int:
@@ -133,7 +141,7 @@ def _split(series: Series, names: list[str], holdout: float) -> int:
     return int(read[min(round(len(read) * (1 - holdout)), len(read) - 1)])
 
 
-def _residuals(run: Run, series: Series, names: list[str], rows: slice) -> list[Values]:
+def _residuals(run: Run, series: Series, names: list[str], rows: slice = slice(None)) -> list[Values]:
     """The hot spot is compared as a gradient over measured oil, so that an error in the oil does not bend it."""
     errors = {name: (run.modelled(name) - series.measured[name])[rows] for name in names}
     if names[-1] == "hot_spot" and len(names) > 1:
@@ -141,21 +149,20 @@ def _residuals(run: Run, series: Series, names: list[str], rows: slice) -> list[
     return [values[~np.isnan(values)] for values in errors.values()]
 
 
-def _refuse_poor_fit(before: Run, after: Run, series: Series, names: list[str], split: int) -> None:
+def _poor_fit(before: Run, after: Run, series: Series, names: list[str], split: int) -> tuple[str, str, str] | None:
+    """The first column whose fit cannot be trusted, with the cause and a remedy."""
     old, new = (_residuals(run, series, names, slice(split, None)) for run in (before, after))
     own = _residuals(after, series, names, slice(split))
     for name, was, now, fitted in zip(names, *(map(robust_sigma, errors) for errors in (old, new, own)), strict=True):
         header, measured = series.headers[name], series.measured[name][:split]
         spread = robust_sigma(measured[~np.isnan(measured)] - np.nanmedian(measured))
-        if fitted > _WORST_ERROR_K or fitted > max(spread, 2.0):
+        if fitted > _WORST_ERROR_K or fitted > max(0.9 * spread, 2.0):
             cause = f"'{header}' does not follow the load and ambient: the best fit is still {fitted:.1f} K out"
-            remedy = "Check that the columns are of this transformer and on one clock, and give cooling_stage if fans switch."
-        elif now > _WORST_ERROR_K or now > 1.25 * was + 0.25:
+            return name, cause, "Check that the columns are of this unit and on one clock, and give any cooling_stage."
+        if now > _WORST_ERROR_K or now > 1.25 * was + 0.25:
             cause = f"on the held-out rows the fit misses '{header}' by {now:.1f} K, and the old profile by {was:.1f} K"
-            remedy = "The cooling or a sensor may have changed: calibrate on a period in which they did not."
-        else:
-            continue
-        raise BadInput(Problem(f"{cause}, so no profile was written", remedy, series.path))
+            return name, cause, "The cooling or a sensor may have changed: calibrate on a period in which they did not."
+    return None
 
 
 def _spreads(tuning: Tuning, fit: fitting.Fit) -> dict[str, float]:

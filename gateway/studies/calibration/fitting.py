@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +13,7 @@ Values = NDArray[np.float64]
 Residuals = Callable[[Values], list[Values]]
 """From the constants, an array of errors in kelvins for each measured column."""
 
-_HUBER = 2.5
+_HUBER = 4.0
 """Errors beyond this many standard deviations count in proportion, and not squared."""
 _FINEST_K = 0.05
 """No sensor is better than this, so a perfect fit does not make a constant certain."""
@@ -84,6 +84,19 @@ class Problem:
                 break
             guess, scatter = found.x, found.scatter
         return found
+
+    def widened(self, fit: Fit, free: Sequence[int], doubts: Mapping[int, float]) -> Fit:
+        """With the covariance that held constants pass on to the free ones, given a standard deviation for each."""
+
+        def weighted(x: Values) -> Values:
+            return np.concatenate([_weighted(*pair) for pair in zip(self.residuals(x), fit.scatter, strict=True)])
+
+        at, steps = weighted(fit.x), _STEP * np.eye(len(fit.x))
+        slopes = np.column_stack([(weighted(fit.x + steps[place]) - at) / _STEP for place in (*free, *doubts)])
+        shifts = np.zeros((len(fit.x), len(doubts)))
+        shifts[list(free)] = -np.linalg.lstsq(slopes[:, : len(free)], slopes[:, len(free) :])[0]
+        shifts *= list(doubts.values())
+        return replace(fit, covariance=fit.covariance + shifts @ shifts.T)
 
     def _solve(self, free: list[int], guess: Values, scatter: list[Scatter]) -> Fit:
         def whole(own: Values) -> Values:

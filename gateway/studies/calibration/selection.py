@@ -33,6 +33,8 @@ def select(
         np.array([constant.scaled(constant.low) for constant in constants]),
         np.array([constant.scaled(constant.high) for constant in constants]),
     )
+    # A constant that is left alone may still be wrong, by about its tolerance unless the data say less.
+    held = {place: constant.tolerance for place, constant in enumerate(constants) if constant.key in reasons}
     fit = None
     while free := [place for place, constant in enumerate(constants) if constant.key not in reasons]:
         fit = problem.fit(free, fit.x, fit.scatter) if fit else problem.fit(free, problem.prior)
@@ -40,10 +42,18 @@ def select(
         doubts = {i: why for i in free if (why := _doubt(constants[i], fit.x[i] - problem.prior[i], errors[i]))}
         if not doubts:
             _refuse_bounds(tuning, problem, fit, free, path)
-            return fit, reasons
+            if not fit.converged:
+                cause = "the fit does not settle, so no profile was written"
+                raise BadInput(Problem(cause, "Check the columns, or try another model with --model.", path))
+            return problem.widened(fit, free, held) if held else fit, reasons
         order = {i: (_DROPPED_FIRST.index(constants[i].kind), -errors[i] / constants[i].tolerance) for i in doubts}
         worst = min(doubts, key=order.__getitem__)
+        if constants[worst].kind == "level" and abs(fit.x[worst] - problem.prior[worst]) > Z95 * errors[worst]:
+            _refuse_bounds(tuning, problem, fit, [worst], path)
         reasons[constants[worst].key] = doubts[worst]
+        held[worst] = min(
+            constants[worst].tolerance, float(np.hypot(errors[worst], fit.x[worst] - problem.prior[worst]))
+        )
     cause = "the history determines none of the model's constants, so no profile was written"
     remedy = "Check that the temperatures follow the load, and give a longer history in which the load changes."
     raise BadInput(Problem(cause, remedy, path))
@@ -73,6 +83,3 @@ def _refuse_bounds(tuning: Tuning, problem: fitting.Problem, fit: fitting.Fit, f
             cause = f"the fit of {constant.key} ends on its {side} bound, {value:.4g}, so no profile was written"
             remedy = "Check the load's unit, the profile's rating and losses, and that each column is what it is named."
             raise BadInput(Problem(cause, remedy, path))
-    if not fit.converged:
-        cause = "the fit does not settle, so no profile was written"
-        raise BadInput(Problem(cause, "Check the columns, or try another model with --model.", path))

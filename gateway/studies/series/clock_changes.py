@@ -44,7 +44,8 @@ def find_zone(name: str) -> str | int:
     wanted = name.strip().lower().replace(" ", "_")
     if wanted in zones:
         return zones[wanted]
-    near = suggest(name, [zone for key, zone in zones.items() if key.endswith(f"/{wanted}")] or zones.values(), "zones")
+    city = next((zone for key, zone in zones.items() if key.endswith(f"/{wanted}")), name)
+    near = suggest(city, zones.values(), "zones")
     remedy = f"{near if near.startswith('Did') else ''} Give a name such as Europe/Oslo, or an offset such as +01:00."
     raise BadInput(Problem(f"there is no time zone '{name}'", remedy.strip(), key="--timezone"))
 

@@ -36,6 +36,9 @@ _SPELLINGS = {
 UNITS = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
 """By spelling, in lower case and without spaces."""
 
+# The signs of East Asian, Mac and DOS code pages, and of UTF-8, as they come out when read as Windows-1252.
+_CELSIUS = re.compile("\ufffdŽ|¡æ|¡É|¢J")
+_DEGREE = re.compile("\ufffd‹|¡ã|¡Æ|¢X|Â?[°º˚¡ø\ufffd]")
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 _LAST_WORD = re.compile(r"(.+?)(?:\s+in\s+|[\s_/,]+|(?=[°%]))((?:°|deg(?:rees?)?)[\s_]*\w+|[^\s_/,]+)")
 _VALUE = re.compile(r"""[-+−(='"\s]*(?:[.,]?\d[\d\s.,:/'+\-eETZ]*\)?\s*(?:%|°?[A-Za-z]{1,3})?"?)""")
@@ -59,8 +62,7 @@ def fold_name(text: str) -> str:
 
 
 def known_unit(text: str) -> str | None:
-    # "Â°" is a degree sign that some program has already decoded wrongly; "¡" and "ø" are the Mac and DOS ones.
-    text = unicodedata.normalize("NFKC", re.sub("Â?[°º˚¡ø\ufffd]", "°", text))
+    text = unicodedata.normalize("NFKC", _DEGREE.sub("°", _CELSIUS.sub("°C", text)))
     return UNITS.get(re.sub(r"[\s()\[\]{}]", "", text).lower())
 
 

@@ -109,8 +109,10 @@ def read_timeline(table: Table, options: SeriesOptions, findings: Findings) -> T
     elif name == "time":
         name = "hours"
         if local.max() <= DAY:
-            # Each fall of over half a day is a midnight.
-            utc = local = local + DAY * np.cumsum(np.diff(local, prepend=local[0]) < -DAY / 2)
+            days = np.cumsum(np.diff(local, prepend=local[0]) < -DAY / 2)
+            utc = local = local + DAY * days
+            if days[-1]:
+                findings.notes.append("the times have no dates, so each fall of over 12 hours is taken as one midnight")
 
     back = np.flatnonzero(np.diff(utc) < 0) + 1
     if len(back) and stamps.mixed:
@@ -144,6 +146,8 @@ def _wraps_forward(stamps: Stamps, name: str, steps: Micros) -> bool:
 def _timed_rows(table: Table, columns: list[Column], stamps: Stamps, findings: Findings) -> Rows:
     """Leave out totals, footers and repeated headers; refuse data whose time cannot be read."""
     untimed = stamps.local.is_null()
+    if stamps.dated and _ends_inside_a_time(table, columns):
+        untimed = untimed.scatter(len(table) - 1, True)
     if not untimed.any():
         return np.arange(len(table))
     lost = untimed.arg_true()
@@ -161,6 +165,13 @@ def _timed_rows(table: Table, columns: list[Column], stamps: Stamps, findings: F
     note = f"left out {counted(len(lost), 'row')} with no time, first at line {table.lines[lost[0]]}"
     findings.repaired("rows_without_time", len(lost), note)
     return np.flatnonzero(~untimed.to_numpy())
+
+
+def _ends_inside_a_time(table: Table, columns: list[Column]) -> bool:
+    """A file that was cut short can end in the start of a time stamp, which may read as another time."""
+    if len(table) < 2 or any(column.cells[-1] for column in table.columns if column not in columns):
+        return False
+    return len(columns[-1].cells[-1] or "") < len(columns[-1].cells[-2] or "")
 
 
 def _elapsed_labels(name: str, micros: Micros) -> pl.Series:
