@@ -19,7 +19,7 @@ from gateway.errors import Failure
 from gateway.fieldbus.line import Line, Unit
 from gateway.inputs import Probed
 from gateway.inputs.modbus.channels import CURRENTS
-from gateway.inputs.modbus.probing import probe_modbus
+from gateway.inputs.modbus.probing import IMPLAUSIBLE, probe_modbus
 from gateway.monitor.currents import IMPLAUSIBLE_PU
 from gateway.monitor.thermometers import HIGHEST_C, LOWEST_C
 from gateway.monitor.wiring import SWITCHES, THERMOMETERS, Wiring, sources
@@ -55,7 +55,7 @@ class Use:
     """For what a meter measures: the rating of its transformer."""
 
     def allows(self, value: float) -> bool:
-        return self.lowest <= value <= self.highest and not 0 < abs(value) < _LEAST
+        return self.lowest <= value <= self.highest
 
 
 @dataclass
@@ -154,7 +154,7 @@ async def _probe_line(
 
 
 def _plausible(uses: Mapping[str, Use], point: str, value: float) -> bool:
-    return uses.get(point, Use()).allows(value)
+    return uses.get(point, Use()).allows(value) and not 0 < abs(value) < _LEAST
 
 
 def _link(device: ModbusDevice) -> str:
@@ -199,7 +199,7 @@ def _judge(finding: Finding, ct_ratio: float | None) -> None:
     for index, (probed, use) in enumerate(finding.points):
         reading = probed.reading
         if reading.quality < Quality.BAD and not use.allows(reading.value):
-            reading = Reading(reading.value, Quality.BAD, "this cannot be a true value")
+            reading = Reading(reading.value, Quality.BAD, IMPLAUSIBLE)
         of_idle_phase = probed.point[:-2] in _METER and probed.point[-1] in idle
         if reading.quality == Quality.BAD and (of_idle_phase or (probed.point == "frequency" and idle)):
             probed, reading = replace(probed, hint=""), Reading(math.nan, Quality.ABSENT, "too little load to tell")

@@ -212,12 +212,14 @@ def test_reads_are_merged_as_far_as_the_profile_allows(link, limits, reads, tmp_
 def test_a_refused_read_spoils_only_its_own_points():
     points = {f"p{at}": {"input": at, "type": "int16"} for at in (0, 2, 50)}
     hopeful = device_with(points, max_gap=1).profile
-    with TcpServer(device_with(points)) as server:
-        with RunningField({"d": reach("tcp", server, profile=hopeful)}, ["d.p0", "d.p2", "d.p50"]) as running:
-            assert running.value("d.p50") == 0
-            assert running.fresh("d.p0").quality == Quality.BAD
-            wait_for(lambda: "reading input 0 to 2 drew exception 2" in running.trouble("d"))
-            assert "max_gap" in running.trouble("d")
+    with (
+        TcpServer(device_with(points)) as server,
+        RunningField({"d": reach("tcp", server, profile=hopeful)}, ["d.p0", "d.p2", "d.p50"]) as running,
+    ):
+        assert running.value("d.p50") == 0
+        assert running.fresh("d.p0").quality == Quality.BAD
+        wait_for(lambda: "reading input 0 to 2 drew exception 2" in running.trouble("d"))
+        assert "max_gap" in running.trouble("d")
 
 
 @pytest.mark.parametrize("code", [4, 6, 10, 11])
@@ -251,10 +253,13 @@ def test_a_wrong_reply_is_named_and_gives_no_value(link, distort, cause, tmp_pat
 
 
 async def test_a_port_that_cannot_be_used_is_named(tmp_path):
-    with serve("serial", thermometer(), tmp_path) as server:
-        with serial.Serial(str(server.path), exclusive=True), unit_of("serial", server) as unit:
-            with pytest.raises(LinkDown, match="another program has it"):
-                await unit.ask(read("input", 0, 1))
+    with (
+        serve("serial", thermometer(), tmp_path) as server,
+        serial.Serial(str(server.path), exclusive=True),
+        unit_of("serial", server) as unit,
+        pytest.raises(LinkDown, match="another program has it"),
+    ):
+        await unit.ask(read("input", 0, 1))
     (tmp_path / "ttyUSB0").write_text("")
     with unit_of("serial", server) as unit, pytest.raises(LinkDown, match="no serial port"):
         await unit.ask(read("input", 0, 1))
@@ -276,6 +281,8 @@ async def test_a_peer_that_never_stops_talking_cannot_hold_the_line():
 
 
 def test_a_host_may_be_named():
-    with TcpServer(thermometer()) as server:
-        with RunningField({"rtd": reach("tcp", server, tcp=f"localhost:{server.port}")}, ["rtd.ch1"]) as running:
-            assert running.value("rtd.ch1") == 21.5
+    with (
+        TcpServer(thermometer()) as server,
+        RunningField({"rtd": reach("tcp", server, tcp=f"localhost:{server.port}")}, ["rtd.ch1"]) as running,
+    ):
+        assert running.value("rtd.ch1") == 21.5

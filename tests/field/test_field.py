@@ -47,7 +47,9 @@ def test_a_driver_that_raises_is_reported_and_run_again_while_the_others_carry_o
 
 def test_a_device_that_nothing_uses_is_left_alone():
     used, unused = SimulatedDevice("simulated-rtd"), SimulatedDevice("simulated-relays")
-    with TcpServer({1: used, 2: unused}) as server:
-        with RunningField({"rtd": reach("tcp", server), "io": reach("tcp", server, 2)}, ["rtd.ch1"]) as running:
-            running.fresh("rtd.ch1")
+    with (
+        TcpServer({1: used, 2: unused}) as server,
+        RunningField({"rtd": reach("tcp", server), "io": reach("tcp", server, 2)}, ["rtd.ch1"]) as running,
+    ):
+        running.fresh("rtd.ch1")
     assert not unused.requests

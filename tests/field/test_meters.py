@@ -84,15 +84,17 @@ def test_every_shipped_profile_is_read_and_driven_through_the_simulator(name, tm
 )
 def test_each_kind_of_meter_gives_both_loss_factors(meter, spectrum):
     meter.set_currents(4, spectrum)
-    with TcpServer(meter) as server:
-        with RunningField({"m": reach("tcp", server, ct_ratio="1200/5")}, ["m.current_a", *FACTORS]) as running:
-            assert running.value("m.current_a") == 960
-            wait_for(lambda: [running.value(name) for name in FACTORS] == pytest.approx(factors(spectrum), rel=1e-5))
-            if meter.profile.spectrum:
-                fundamental = 960 / math.sqrt(1.05)
-                phase_a = running.board.spectrum("m")[0]
-                assert phase_a[[0, 2, 4, 6]] == pytest.approx(fundamental * np.array([1, 0, 0.2, 0.1]), rel=1e-5)
-                assert np.isnan(phase_a[25:]).all()
+    with (
+        TcpServer(meter) as server,
+        RunningField({"m": reach("tcp", server, ct_ratio="1200/5")}, ["m.current_a", *FACTORS]) as running,
+    ):
+        assert running.value("m.current_a") == 960
+        wait_for(lambda: [running.value(name) for name in FACTORS] == pytest.approx(factors(spectrum), rel=1e-5))
+        if meter.profile.spectrum:
+            fundamental = 960 / math.sqrt(1.05)
+            phase_a = running.board.spectrum("m")[0]
+            assert phase_a[[0, 2, 4, 6]] == pytest.approx(fundamental * np.array([1, 0, 0.2, 0.1]), rel=1e-5)
+            assert np.isnan(phase_a[25:]).all()
 
 
 @pytest.mark.parametrize(
@@ -118,11 +120,13 @@ def test_a_model_without_the_spectrum_still_gives_its_currents(interval):
     meter = meter_with()
     meter.set_currents(500)
     profile = meter_with(spectrum=spectrum_in("A", **interval)).profile
-    with TcpServer(meter) as server:
-        with RunningField({"m": reach("tcp", server, profile=profile)}, ["m.current_a", *FACTORS]) as running:
-            assert running.value("m.current_a") == 500
-            assert "illegal address" in running.fresh("m.fhl_a").reason
-            assert "illegal address" in running.trouble("m")
+    with (
+        TcpServer(meter) as server,
+        RunningField({"m": reach("tcp", server, profile=profile)}, ["m.current_a", *FACTORS]) as running,
+    ):
+        assert running.value("m.current_a") == 500
+        assert "illegal address" in running.fresh("m.fhl_a").reason
+        assert "illegal address" in running.trouble("m")
 
 
 def test_a_slow_spectrum_is_read_once_and_its_noise_does_not_multiply_a_later_load():
@@ -148,6 +152,8 @@ def test_a_status_may_be_a_bit_of_a_register_and_may_be_inverted():
     device = SimulatedDevice(DeviceProfile.model_validate({"name": "Status", "points": points}))
     device.set_raw("fans", 0x0008)
     device.set("pump", True)
-    with TcpServer(device) as server:
-        with RunningField({"d": reach("tcp", server, inverted=["pump"])}, [f"d.{p}" for p in points]) as running:
-            assert [running.value(name) for name in running.posted] == [1, 0, 0]
+    with (
+        TcpServer(device) as server,
+        RunningField({"d": reach("tcp", server, inverted=["pump"])}, [f"d.{p}" for p in points]) as running,
+    ):
+        assert [running.value(name) for name in running.posted] == [1, 0, 0]

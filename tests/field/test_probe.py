@@ -124,4 +124,5 @@ def test_daqs_and_gpio_are_probed_too(bench, tmp_path):
     spare = {"daq": "simulator", "rms_a": 400}
     found = bench.probe(spare=spare, pi={"gpio": str(tmp_path / "chip"), "outputs": {"fans": {"line": 1}}})
     assert found["spare"]["points"]["current_c"]["value"] == pytest.approx(400, rel=1e-3)
+    assert found["spare"]["ok"]
     assert "no such chip" in found["pi"]["error"]

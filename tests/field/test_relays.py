@@ -101,13 +101,15 @@ def test_a_module_that_loses_power_is_put_right():
 def test_a_module_that_comes_back_gets_the_present_levels_and_no_past_trip(link, tmp_path):
     module = SimulatedDevice("waveshare-relay")
     module.silent = True
-    with serve(link, module, tmp_path) as server:
-        with RunningField({"io": reach(link, server, timeout_s=0.05)}, (), SAFE, RUNNING, speed=10) as running:
-            wait_for(lambda: running.failed().keys() == SAFE.keys() and "no reply" in running.trouble("io"))
-            running.levels["io.relay_2"] = False
-            wait_for(lambda: bytes.fromhex("05 0001 0000") in list(module.requests))
-            module.silent = False
-            wait_for(lambda: shows(module, running.levels) and not running.failed() and running.is_well("io"))
+    with (
+        serve(link, module, tmp_path) as server,
+        RunningField({"io": reach(link, server, timeout_s=0.05)}, (), SAFE, RUNNING, speed=10) as running,
+    ):
+        wait_for(lambda: running.failed().keys() == SAFE.keys() and "no reply" in running.trouble("io"))
+        running.levels["io.relay_2"] = False
+        wait_for(lambda: bytes.fromhex("05 0001 0000") in list(module.requests))
+        module.silent = False
+        wait_for(lambda: shows(module, running.levels) and not running.failed() and running.is_well("io"))
     assert not module.changes(TRIP)
 
 
@@ -146,14 +148,16 @@ def test_the_watchdog_is_set_up_once_and_its_flash_is_spared(profile, settings):
 
 def test_a_hung_tick_starves_the_watchdog_even_of_input_polls_and_a_live_one_clears_it(soon_hung):
     module = SimulatedDevice("simulated-relays")
-    with TcpServer(module) as server:
-        with RunningField({"io": reach("tcp", server, watchdog_s=0.5)}, ["io.status_1"], SAFE, RUNNING) as running:
-            wait_for(lambda: shows(module, RUNNING) and running.is_well("io"))
-            running.hung = True
-            wait_for(lambda: module.watchdog_expired and shows(module, SAFE))
-            running.hung = False
-            wait_for(lambda: shows(module, RUNNING) and not module.watchdog_expired and not running.failed())
-            running.fresh("io.status_1")
+    with (
+        TcpServer(module) as server,
+        RunningField({"io": reach("tcp", server, watchdog_s=0.5)}, ["io.status_1"], SAFE, RUNNING) as running,
+    ):
+        wait_for(lambda: shows(module, RUNNING) and running.is_well("io"))
+        running.hung = True
+        wait_for(lambda: module.watchdog_expired and shows(module, SAFE))
+        running.hung = False
+        wait_for(lambda: shows(module, RUNNING) and not module.watchdog_expired and not running.failed())
+        running.fresh("io.status_1")
 
 
 def test_a_module_without_a_watchdog_gets_its_safe_levels_when_the_tick_hangs(soon_hung):
@@ -177,11 +181,13 @@ def test_a_watchdog_shorter_than_the_period_is_fed_between_ticks():
 
 def test_a_watchdog_that_cannot_be_set_up_fails_the_outputs_but_they_are_still_driven():
     module = SimulatedDevice("waveshare-relay")
-    with TcpServer(module) as server:
-        with RunningField({"io": reach("tcp", server, profile="simulated-relays")}, (), SAFE, RUNNING) as running:
-            wait_for(lambda: "watchdog cannot be set up" in running.failed().get("io.relay_3", ""))
-            running.levels["io.relay_1"] = True
-            wait_for(lambda: shows(module, running.levels))
+    with (
+        TcpServer(module) as server,
+        RunningField({"io": reach("tcp", server, profile="simulated-relays")}, (), SAFE, RUNNING) as running,
+    ):
+        wait_for(lambda: "watchdog cannot be set up" in running.failed().get("io.relay_3", ""))
+        running.levels["io.relay_1"] = True
+        wait_for(lambda: shows(module, running.levels))
 
 
 @pytest.mark.parametrize(

@@ -82,11 +82,13 @@ def test_a_scaling_that_makes_no_sense_is_refused(keys, cause):
 def test_an_analog_module_uses_the_same_scaling():
     module = SimulatedDevice("waveshare-analog-input")
     scaling = {"ch1_ma": {"transmitter": "4-20mA", "span_c": [-20, 130]}}
-    with TcpServer(module) as server:
-        with RunningField({"ai": reach("tcp", server, scaling=scaling)}, ["ai.ch1_ma"]) as running:
-            assert "the loop is open" in running.fresh("ai.ch1_ma").reason
-            module.set_raw("ch1_ma", 12_000)
-            assert running.value("ai.ch1_ma") == pytest.approx(55)
-            # The module cannot show the 21 mA of a failed transmitter.
-            module.set_raw("ch1_ma", 20_000)
-            assert "rail" in running.fresh("ai.ch1_ma").reason
+    with (
+        TcpServer(module) as server,
+        RunningField({"ai": reach("tcp", server, scaling=scaling)}, ["ai.ch1_ma"]) as running,
+    ):
+        assert "the loop is open" in running.fresh("ai.ch1_ma").reason
+        module.set_raw("ch1_ma", 12_000)
+        assert running.value("ai.ch1_ma") == pytest.approx(55)
+        # The module cannot show the 21 mA of a failed transmitter.
+        module.set_raw("ch1_ma", 20_000)
+        assert "rail" in running.fresh("ai.ch1_ma").reason

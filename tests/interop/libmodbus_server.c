@@ -10,7 +10,7 @@ int main(int argc, char **argv)
     if (argc != 2)
         return 2;
     modbus_mapping_t *map = modbus_mapping_new(32, 32, 200, 200);
-    /* The modbus_set_float_abcd family of libmodbus 3.1.6 swaps the bytes of each register, so it is not used. */
+    /* The modbus_set_float_abcd family orders its bytes differently from one libmodbus to the next. */
     union { float number; uint32_t bits; } current = {812.5f};
     int32_t negative = -123456;
     MODBUS_SET_INT32_TO_INT16(map->tab_input_registers, 0, current.bits);

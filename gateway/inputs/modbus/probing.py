@@ -21,6 +21,8 @@ from gateway.readings import Reading
 Plausible = Callable[[str, float], bool]
 """Whether a point, in the use that the site makes of it, can have a value."""
 
+IMPLAUSIBLE = "this cannot be a true value"
+
 _SWAPS = (("word_order",), ("byte_order",), ("word_order", "byte_order"))
 _THD_AGREES_WITHIN = 2.0
 
@@ -41,6 +43,7 @@ async def probe_modbus(unit: Unit, wanted: Collection[str], plausible: Plausible
         raw, hint = poll.raws.get(name), ""
         if raw is not None and not (reading.quality < Quality.BAD and plausible(name, reading.value)):
             hint = _encoding_hint(name, device, raw, reading, plausible)
+            reading = Reading(reading.value, Quality.BAD, reading.reason or IMPLAUSIBLE)
         elif name.startswith("thd_") and (spectrum := spectra.get(name[-1])) and not spectrum.fault:
             hint = _spectrum_hint(reading.value, spectrum.factors(0.0)["thd"].value)
         shown = _derivation(name, profile) if raw is None else _shown(profile.points[name], raw)
