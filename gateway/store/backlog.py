@@ -73,6 +73,11 @@ class Batch:
         ]
 
 
+def _believed(messages: object) -> int:
+    """A batch's count, which no checksum covers."""
+    return messages if isinstance(messages, int) and 0 < messages <= _BATCH_MESSAGES else 1
+
+
 class Backlog:
     """A queue that is read ahead of its acknowledgements. It never raises for the disk: see `Trouble`."""
 
@@ -189,6 +194,8 @@ class Backlog:
             raise Damaged("its counts fail their checksum")
         progress = records[0][1].content
         self._newest_written = connection.execute("SELECT max(id) FROM batch").fetchone()[0] or 0
+        if self._newest_written > progress["counts"].get(_BATCH_STREAM, max(progress["counts"].values())):
+            raise Damaged("it holds a message that was never queued")
         self._running_s, self.dropped = progress["running_s"], progress["dropped"]
         return dict(progress["counts"])
 
@@ -208,15 +215,15 @@ class Backlog:
             if not (row := self._open().execute(query, (self._taken,)).fetchone()):
                 self._newest_written = self._taken
                 break
+            if not self._taken < row[0] <= self._newest_written:
+                raise Damaged("its messages are out of order")
             with contextlib.suppress(zlib.error):
                 inflater = zlib.decompressobj(zdict=self._dictionary)
                 text = inflater.decompress(row[3] or b"")
                 if inflater.eof:
                     return Batch(row[0], row[1], row[2], text)
-            if row[0] <= self._taken:
-                raise Damaged("its messages are out of order")
             self._taken = row[0]
-            self.dropped += row[2] if isinstance(row[2], int) and 0 < row[2] <= _BATCH_MESSAGES else 1
+            self.dropped += _believed(row[2])
         return None
 
     def _write(self) -> None:
@@ -265,7 +272,7 @@ class Backlog:
             if not oldest or not oldest[2]:
                 break
             connection.execute("DELETE FROM batch WHERE id = ?", oldest[:1])
-            dropped += oldest[1]
+            dropped += _believed(oldest[1])
         return dropped
 
     @staticmethod

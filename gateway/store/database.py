@@ -107,7 +107,7 @@ def open_database(folder: Path, schema: Schema, check: bool = False) -> sqlite3.
             if pragma.startswith("locking_mode"):
                 connection.execute(f"PRAGMA {pragma}")
         has_tables = _has_tables(connection, path)
-        if check and connection.execute("PRAGMA quick_check(1)").fetchone() != ("ok",):
+        if check and connection.execute("PRAGMA integrity_check(1)").fetchone() != ("ok",):
             raise Damaged("its pages do not fit together")
         for pragma in schema.pragmas:
             connection.execute(f"PRAGMA {pragma}")

@@ -172,7 +172,7 @@ class HistoryFile:
     def _thin(self, connection: sqlite3.Connection, running_s: float, added: int) -> None:
         # A little at a time, so that a shortened setting makes no huge transaction.
         most = added + _THINNED_AT_ONCE // len(self._transformers)
-        for step_s, coarser in pairwise((*STEPS_S, None)):
+        for step_s, coarser in pairwise((*STEPS_S, 0)):
             limit_s = running_s - self._kept_s[step_s]
             if coarser:
                 # Only whole coarser intervals lose their parts, so the steps always meet without a hole.

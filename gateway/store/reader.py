@@ -21,6 +21,9 @@ from gateway.store.summary import WEIGHTED_BY, Summaries, absent, merge
 
 _INTERVAL = np.dtype([("id", "i8"), ("time", "f8"), ("running_s", "f8"), ("seconds", "f8"), ("point_list", "i8")])
 _ROWS_AT_ONCE = 250
+# SQLite does not notice a changed value, and any column can then hold any type. Such rows are passed over.
+_SOUND_TIME = "+time BETWEEN -1e10 AND 1e11"
+_SOUND_INTERVAL = f"{_SOUND_TIME} AND seconds BETWEEN 0 AND 1e6 AND running_s < 1e11 AND typeof(point_list) = 'integer'"
 
 
 @dataclass(frozen=True)
@@ -88,7 +91,7 @@ class Reader:
                 " (SELECT id FROM interval WHERE step_s = ? UNION SELECT max(id) FROM interval) ORDER BY 1",
                 STEPS_S[-1:],
             )
-            return [name for (name,) in rows]
+            return [name for (name,) in rows if isinstance(name, str)]
 
     def history(
         self,
@@ -152,10 +155,12 @@ class Reader:
             rows = connection.execute(
                 "SELECT time, transformer, kind, subject, state, message, severity FROM event"
                 " WHERE (:id IS NULL OR transformer IS NULL OR transformer = :id) AND time BETWEEN :start AND :end"
-                " ORDER BY id DESC LIMIT :limit",
+                f" AND {_SOUND_TIME} ORDER BY id DESC LIMIT :limit",
                 {"id": transformer, "start": start, "end": end, "limit": -1 if limit is None else limit},
             )
-            return [Event(*row) for row in rows][::-1]
+            return [Event(*row) for row in rows if all(isinstance(cell, str) for cell in (row[1] or "", *row[2:]))][
+                ::-1
+            ]
 
     @contextlib.contextmanager
     def _reading(self) -> Iterator[sqlite3.Connection | None]:
@@ -186,7 +191,7 @@ def _cover(connection: sqlite3.Connection, start: float, end: float, step_s: int
         after_s = chosen["running_s"][-1] if step < step_s and len(chosen) else -math.inf
         rows = connection.execute(
             "SELECT id, time, running_s, seconds, point_list FROM interval"
-            " WHERE step_s = ? AND time BETWEEN ? AND ? AND running_s > ?",
+            f" WHERE step_s = ? AND time BETWEEN ? AND ? AND running_s > ? AND {_SOUND_INTERVAL}",
             (step, start, end, after_s),
         )
         found = np.fromiter(rows, _INTERVAL)

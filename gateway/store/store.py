@@ -32,6 +32,8 @@ _GATHER_S = 1.0
 _SHORTEST_REAL_WAIT_S = 0.1
 _CLOSE_REAL_S = 0.65
 _STUCK_REAL_S = 120.0
+_WAITING_SAVES = 100
+"""A save may name only some transformers, so a later one does not replace it."""
 
 States = Callable[[], Mapping[str, dict[str, Any]]]
 
@@ -60,7 +62,7 @@ class Store:
             self._release_lock()
             raise
         self._recorder = Recorder(layout, section, self._trouble)
-        self._to_save: deque[States] = deque(maxlen=1)
+        self._to_save: deque[States] = deque(maxlen=_WAITING_SAVES)
         self._save_now = threading.Event()
         self._closing = threading.Event()
         self._seen_at: dict[str, float] = {}
@@ -160,8 +162,8 @@ class Store:
 
     def _save(self, last: bool) -> None:
         self._save_now.clear()
-        if self._to_save:
-            self._states.update(self._to_save.pop()())
+        for _ in range(len(self._to_save)):
+            self._states.update(self._to_save.popleft()())
         if self._has_folder():
             self._states.write(last)
 

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from gateway.store import backlog, counts
 from gateway.store.backlog import Backlog
 from gateway.store.trouble import Trouble
-from tests.support.storage import DAMAGES, damage
+from tests.support.storage import DAMAGES, change, damage
 
 FILE = "mqtt-backlog.db"
 
@@ -220,3 +220,14 @@ def test_a_backlog_that_is_deleted_or_put_back_reuses_no_number(folder, stale):
         queue.backlog.close()
     (folder / FILE).write_bytes(old) if stale else (folder / FILE).unlink()
     assert Queue(folder).tick()[0] > used[-1]
+
+
+def test_a_damaged_id_does_not_stall_what_is_queued_after_it(folder):
+    queue = Queue(folder)
+    queue.tick(3)
+    queue.backlog.close()
+    change(folder / FILE, "UPDATE batch SET id = 1e12 WHERE id = 3")
+    queue = Queue(folder)
+    queue.drain()
+    assert queue.tick(2) == queue.drain()
+    assert [event.state for event in queue.news] == ["damaged"]

@@ -14,7 +14,7 @@ from gateway.quality import Quality
 from gateway.snapshot import Event
 from tests.support.rig import Rig
 from tests.support.snapshots import make_layout, make_snapshot
-from tests.support.storage import damage, record
+from tests.support.storage import change, damage, record
 
 MIDNIGHT = 1_780_012_800.0
 """2026-05-29"""
@@ -138,3 +138,20 @@ def test_an_absent_or_damaged_store_is_named_and_left_alone(site):
     result = invoke("export", site)
     assert (result.exit_code, "history.db cannot be read" in result.stderr) == (1, True)
     assert (site.parent / "history.db").read_bytes() == damaged
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "UPDATE interval SET point_list = 'x' WHERE id = 1",
+        "UPDATE interval SET seconds = 'x' WHERE id = 1",
+        "UPDATE interval SET time = 1e300 WHERE id = 1",
+        "UPDATE event SET message = x'ff' WHERE id = 1",
+        "UPDATE event SET time = 1e300 WHERE id = 1",
+    ],
+)
+def test_a_row_with_a_damaged_value_is_passed_over(site, statement):
+    store(site, range(1, 21), events=(Event(MIDNIGHT, None, "device", "meter", "up", "up"),))
+    change(site.parent / "history.db", statement)
+    assert rows_of("export", site, "--step", "10s")[-1]["hot_spot"] == "20"
+    assert len(rows_of("export", site)) + len(rows_of("export", site, "--events")) == 2 + 20 - 1

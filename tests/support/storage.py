@@ -1,5 +1,6 @@
 """Filling a store with made-up ticks, and damaging its files."""
 
+import sqlite3
 from contextlib import closing
 
 from gateway.config.store import StoreSection
@@ -43,3 +44,8 @@ def damage(path, kind):
     raw = DAMAGES[kind](path.read_bytes())
     path.write_bytes(raw)
     return raw
+
+
+def change(path, statement):
+    with closing(sqlite3.connect(path, isolation_level=None)) as connection:
+        connection.execute(statement)
