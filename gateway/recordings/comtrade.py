@@ -22,6 +22,8 @@ from gateway.recordings.timing import Floats, stretches_by_rate, stretches_by_ti
 
 SUFFIXES = (".cfg", ".dat", ".cff")
 MAX_CONFIGURATION_BYTES = 5_000_000
+MAX_ASCII_BYTES = 100_000_000
+"""Reading text takes over ten times its size in memory."""
 
 _BINARY = {"BINARY": ("<i2", -(2**15)), "BINARY32": ("<i4", -(2**31)), "FLOAT32": ("<f4", None)}
 """Each type's layout, and its mark for a missing sample."""
@@ -202,6 +204,7 @@ def _binary_columns(data: bytes, cfg: Any) -> Columns:
 
 
 def _ascii_columns(path: Path, data: bytes, cfg: Any) -> Columns:
+    check_size(path, MAX_ASCII_BYTES)
     text = re.sub(r"\r+\n?", "\n", _text(path, data).replace("\x1a", "").replace(" ", ""))
     width = 2 + cfg.analog_count
     lines = [line for line in text.split("\n") if line.strip(",\t")]

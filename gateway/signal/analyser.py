@@ -14,7 +14,7 @@ from gateway.signal.window import Harmonics, Window, analyse_window
 _FEWEST_CYCLES_TO_MEASURE = 5
 """In fewer, the second harmonic falls among the lines that the frequency is measured from."""
 _SHORT_BY_CYCLES = 0.05
-"""A recording of ten nominal cycles still makes one window when the frequency is a little low."""
+"""Asked for its ten cycles, a recording of ten nominal ones still gives them when the frequency is a little low."""
 
 
 class Analyser:
@@ -64,7 +64,9 @@ def analyse(samples: Floats, rate_hz: float, nominal_hz: float, cycles: int | No
         first = min(at, total - meter.size)
         measured = meter.measure(samples[:, first : first + meter.size]) if can_measure else None
         frequency = measured or frequency
-        left = min(wanted, math.floor((total - at) * frequency / rate_hz + _SHORT_BY_CYCLES))
+        # A window that is short of its cycles leaks, so none is made unasked.
+        short_by = _SHORT_BY_CYCLES if cycles else 0.5 * frequency / rate_hz
+        left = min(wanted, math.floor((total - at) * frequency / rate_hz + short_by))
         count = standard if left >= standard + _FEWEST_CYCLES_TO_MEASURE else left
         if not count:
             break

@@ -110,7 +110,7 @@ def analyse_window(samples: Floats, window: Window, rate_hz: float, orders: int)
 
 
 def _power(lines: NDArray[np.complex128], size: int) -> Floats:
-    return (np.square(lines.real) + np.square(lines.imag)) * (2 / size**2)
+    return np.asarray((np.square(lines.real) + np.square(lines.imag)) * (2 / size**2))
 
 
 @functools.lru_cache(maxsize=8)

@@ -38,7 +38,7 @@ class Waveform:
             self._basis = np.vstack([np.sin(angles), np.cos(angles)])
         phasors = self._phasors * np.exp(2j * np.pi * self._turns)
         self._turns = (self._turns + count * self._turns_per_sample) % 1
-        return np.hstack([phasors.real, phasors.imag]) @ self._basis
+        return np.asarray(np.hstack([phasors.real, phasors.imag]) @ self._basis)
 
 
 def scheduled(schedule: Sequence[tuple[float, float]], seconds: float) -> float:

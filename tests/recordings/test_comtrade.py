@@ -1,5 +1,6 @@
 """COMTRADE in every form, whole and damaged."""
 
+import os
 import re
 
 import comtrade
@@ -189,6 +190,9 @@ def test_a_missing_empty_or_huge_data_file_is_refused(tmp_path):
         assert "the data is empty" in refusal(path)
         file.truncate(MAX_BYTES + 1)
     assert "over 250 MB" in refusal(path)
+    write_comtrade(tmp_path, WAVE, kind="ASCII")
+    os.truncate(data, 100_000_001)
+    assert "over 100 MB" in refusal(path)
     data.unlink()
     assert "record.dat is not beside it" in refusal(path)
     assert "cannot be read" in refusal(tmp_path / "other.cfg")

@@ -70,7 +70,8 @@ def test_the_phase_currents_are_found_or_listed(name):
 
 def test_slow_parts_that_hold_magnitudes_are_left_out():
     summary = analysed(reference("transformer_gbk_multirate")[0], "--channels", "9,10,11")
-    assert summary["cycles"] == approx((1280 + 2788 - 1316) / 64, abs=1)
+    assert (summary["start_s"], summary["end_s"]) == approx((0, 1.58), abs=0.021)
+    assert summary["cycles"] == approx((1280 + 2788 - 1316) / 64, abs=2), "less a part cycle at the end of each"
     assert warned(summary, f"{3077 - 2788 + 1316 - 1280} rows are left out")
 
 

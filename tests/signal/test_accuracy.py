@@ -147,6 +147,13 @@ def test_noise_alone_has_no_frequency():
     assert measure(np.random.default_rng(3).normal(size=(3, 4 * RATE))).frequency_hz is None
 
 
+@pytest.mark.parametrize("cycles", [5.5, 9.97, 10, 11.2, 24.96, 25.04])
+def test_a_recording_of_any_length_shows_no_orders_that_it_lacks(cycles):
+    result = aggregate(analyse(currents(DRIVE, 49.9, seconds=cycles / 49.9), RATE, 50))
+    assert result.cycles == int(cycles)
+    assert np.delete(result.spectrum, [0, 4, 6], axis=1).max() < 0.2
+
+
 @pytest.mark.parametrize("cycles", [1, 2, 7, 10, 23])
 def test_a_recording_is_analysed_for_the_cycles_asked_for(cycles):
     result = aggregate(analyse(currents(DRIVE, 50.4), RATE, 50, cycles))

@@ -25,7 +25,7 @@ class RecordedSampler:
         self._pacer.wait()
         rows = self._next % self._samples.shape[1]
         self._next = rows + len(rows)
-        return self._samples.take(rows, axis=1)
+        return self._samples[:, rows].copy(order="C")
 
     def close(self) -> None:
         """The recording was read with the site file."""

@@ -62,7 +62,7 @@ def as_text(study: Study) -> str:
     phases = [each | {"fundamental": each["spectrum"][0]} for each in summary(study)["phases"].values()]
     rows = [["Phase", *"ABC"[: len(phases)]], ["Channel", *(each["channel"] for each in phases)]]
     for key, (label, form) in _ROWS.items():
-        if key != "tdd" or study.tdd is not None:
+        if key not in ("tdd", "noise") or any(each[key] is not None for each in phases):
             rows.append([label, *("-" if each[key] is None else format(each[key], f"z{form}") for each in phases)])
     percent = {
         order: [100 * each["spectrum"][order - 1] / (each["fundamental"] or math.inf) for each in phases]

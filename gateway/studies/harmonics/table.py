@@ -11,7 +11,7 @@ import polars as pl
 from gateway.recordings import Channel, Recording, Stretch, base_unit, check_size
 from gateway.recordings.selection import without_unit
 from gateway.recordings.timing import Floats, stretches_by_time
-from gateway.studies.series.numerals import DecimalMark
+from gateway.studies.series.options import DecimalMark
 from gateway.studies.series.table import Column, Table, read_table
 
 _PHASES = [stem + phase for stem in ("i", "v", "ch", "current_") for phase in "abc123"]
