@@ -2,7 +2,7 @@ PYTHON ?= python3
 DEMO_VENV ?= .venv-demo
 VENV ?= .venv
 
-.PHONY: demo test lint bench wheelhouse lock
+.PHONY: demo test lint docs bench wheelhouse lock
 
 demo: $(DEMO_VENV)/installed
 	$(DEMO_VENV)/bin/python -m gateway demo $(ARGS)
@@ -15,6 +15,9 @@ lint: $(VENV)/installed
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/mypy
 	$(VENV)/bin/lint-imports
+
+docs: $(VENV)/installed
+	$(VENV)/bin/python -m docs.generate
 
 bench: $(VENV)/installed
 	$(VENV)/bin/python -m bench $(ARGS)

@@ -1,0 +1,112 @@
+"""Rewrites the tables of the manual that come from the code: `python -m docs.generate`."""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+
+from pydantic.fields import FieldInfo
+
+from docs import device_tables
+from gateway.config import contacts
+from gateway.config.limits import LimitsSection
+from gateway.config.schema import Section
+from gateway.config.site import Site
+from gateway.config.site_transformer import InputsSection, TransformerSection
+from gateway.config.web import WebSection
+from gateway.points import CONTACTS, POINTS, STATUS_MEANINGS
+
+PAGES = sorted(Path(__file__).parent.glob("*.md"))
+
+
+def _table(head: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    return "\n".join(f"| {' | '.join(map(str, row))} |" for row in (head, ["---"] * len(head), *rows))
+
+
+def _points() -> str:
+    head = ("Point", "Unit", "Meaning", "Float32", "Int16", "Int16 scale", "IEC 61850")
+    rows = (
+        (f"`{p.name}`", p.unit, p.meaning, p.register, p.int16_register, f"{p.measure.int16_scale:g}", p.iec61850)
+        for p in POINTS
+    )
+    return _table(head, rows)
+
+
+def _contacts() -> str:
+    rows = ((f"`{c.name}`", c.meaning, c.coil, c.iec61850) for c in CONTACTS)
+    return _table(("Contact", "Meaning", "Coil", "IEC 61850"), rows)
+
+
+def _status() -> str:
+    rows = ((bit.bit_length() - 1, f"`{str(bit.name).lower()}`", meaning) for bit, meaning in STATUS_MEANINGS.items())
+    return _table(("Bit", "Name", "Set while"), rows)
+
+
+def _contact_defaults() -> str:
+    def cell(value: float | None, setting: contacts.ContactSetting) -> str:
+        unit = "K" if setting.info.name == "cooling_alarm" else "°C"
+        return "disabled" if not setting.info.enabled else "" if value is None else f"{value:g} {unit}"
+
+    settings = (s for s in contacts.ContactsSection().settings() if s.info.role != "healthy")
+    rows = ((f"`{s.info.name}`", cell(s.info.pickup, s), cell(s.info.dropout, s), f"{s.delay_s:g} s") for s in settings)
+    return _table(("Contact", "Pickup", "Dropout", "Delay"), rows)
+
+
+def _default(info: FieldInfo) -> str:
+    if info.is_required():
+        return "required"
+    if info.default_factory or info.default in (None, (), ""):
+        return ""
+    return f"`{info.default:g}`" if type(info.default) is float else f"`{str(info.default).lower()}`"
+
+
+def _site_keys() -> str:
+    indicator = contacts.IndicatorContact
+    sections: dict[str, tuple[type[Section], Iterable[str]]] = {
+        "The site": (Site, ()),
+        "transformers.ID": (TransformerSection, ()),
+        "inputs": (InputsSection, ()),
+        "contacts: the wti_ and oti_ contacts": (indicator, ()),
+        "contacts.fan_failure, where it differs": (
+            contacts.FanFailureContact,
+            indicator.model_fields.keys() - {"delay_s"},
+        ),
+        "contacts.cooling_alarm, where it differs": (
+            contacts.CoolingAlarmContact,
+            indicator.model_fields.keys() - {"delay_s"},
+        ),
+        "further_contacts.NAME, where it differs": (contacts.FurtherContact, indicator.model_fields),
+        "cooling": (contacts.CoolingSection, ()),
+        "retransmit: each item": (contacts.Retransmission, ()),
+        "limits": (LimitsSection, ()),
+        "web": (WebSection, ()),
+    }
+    parts = []
+    for title, (section, told) in sections.items():
+        fields = {name: info for name, info in section.model_fields.items() if name not in told}
+        rows = (
+            (f"`{name}`", _default(info), " ".join((info.description or "").split())) for name, info in fields.items()
+        )
+        parts.append(f"### {title}\n\n{_table(('Key', 'Default', 'Meaning'), rows)}")
+    return "\n\n".join(parts)
+
+
+_TABLES: dict[str, Callable[[], str]] = {
+    **device_tables.TABLES,
+    "points": _points,
+    "contacts": _contacts,
+    "status": _status,
+    "contact defaults": _contact_defaults,
+    "site keys": _site_keys,
+}
+
+
+def regenerated(text: str) -> str:
+    def fill(match: re.Match[str]) -> str:
+        return f"<!-- generated: {match[1]} -->\n{_TABLES[match[1]]()}\n<!-- end -->"
+
+    return re.sub(r"<!-- generated: ([\w ]+) -->\n.*?<!-- end -->", fill, text, flags=re.DOTALL)
+
+
+if __name__ == "__main__":
+    for page in PAGES:
+        page.write_text(regenerated(page.read_text(encoding="utf-8")), encoding="utf-8")

@@ -1,0 +1,109 @@
+"""Each way of installing, afresh and outside the checkout."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+import urllib.request
+
+import pytest
+import yaml
+
+from tests.support.environment import ROOT, free_port, program, wait_for
+
+pytestmark = [pytest.mark.install, pytest.mark.timeout(600)]
+
+
+def run(*command, cwd, **options):
+    done = subprocess.run(list(map(str, command)), cwd=cwd, capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]
+    return done.stdout
+
+
+def installed(folder, *arguments):
+    """The command, in a new environment."""
+    run(sys.executable, "-m", "venv", "env", cwd=folder)
+    run("env/bin/pip", "install", "--quiet", "--no-compile", *arguments, cwd=folder)
+    return folder / "env" / "bin" / "hotspot-gateway"
+
+
+def try_out(command, folder):
+    run(command, "init", "new", cwd=folder)
+    run(command, "check", "new/site.yaml", cwd=folder)
+    run(command, "check", "gouda-25mva", cwd=folder)
+    demo = subprocess.Popen([command, "demo", "--seconds", "300"], cwd=folder, stdout=subprocess.PIPE, text=True)
+    with demo:
+        shown = ""
+        while "wti_fans_1 on: hot_spot" not in shown and (line := demo.stdout.readline()):
+            shown += line
+        page = re.search(r"http://\S+", shown)[0]
+        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(f"{page}static/app.js") as script:
+            assert script.status == 200
+        demo.terminate()
+        demo.communicate()
+    assert demo.returncode == 0
+    return shown
+
+
+def test_a_wheelhouse_installs_with_no_index_and_runs_the_demo(tmp_path):
+    run("make", "wheelhouse", f"WHEELHOUSE={tmp_path / 'wheels'}", f"PYTHON={sys.executable}", cwd=ROOT)
+    command = installed(tmp_path, "--isolated", "--no-index", "--find-links", "wheels", "hotspot-gateway[demo]")
+    assert "mosquitto_sub" in try_out(command, tmp_path)
+
+
+def test_a_git_url_runs_the_demo_and_names_the_extra_that_it_lacks(tmp_path):
+    program("git")
+    command = installed(tmp_path, f"git+file://{ROOT}")
+    assert "extra 'demo'" in try_out(command, tmp_path)
+
+
+def test_the_dockerfiles_own_commands_install_and_start_the_compose_example(tmp_path):
+    """With no Docker engine: its absolute paths move under a folder, and the service stays on loopback."""
+    text = re.sub(r"(?<![\w/])/(opt|etc|var|src)\b", rf"{tmp_path}/\1", (ROOT / "Dockerfile").read_text())
+    steps = [line.split(" ", 1) for line in text.replace("\\\n", "").splitlines() if line[:1].isupper()]
+    env = os.environ | {"PATH": f"{os.path.dirname(sys.executable)}:{os.environ['PATH']}"}
+    work = tmp_path / "src"
+    work.mkdir()
+    for word, rest in steps:
+        if word == "COPY" and not rest.startswith("--from"):
+            *sources, target = rest.split()
+            for source in sources:
+                (shutil.copytree if (ROOT / source).is_dir() else shutil.copy)(ROOT / source, work / target)
+        elif word == "RUN":
+            run("sh", "-c", rest.replace("10001", str(os.getuid())), cwd=work, env=env)
+        elif word == "ENV":
+            env["PATH"] = rest.removeprefix("PATH=").replace("$PATH", os.environ["PATH"])
+    shutil.rmtree(work)
+
+    last = dict(steps)
+    site = yaml.safe_load((ROOT / "deploy" / "site" / "site.yaml").read_text())
+    assert last["VOLUME"] == f"{tmp_path}{site['state_dir']}"
+    site["state_dir"] = last["VOLUME"]
+    site["modbus"]["listen"], site["web"]["listen"] = free_port(), free_port()
+    site["mqtt"]["broker"] = f"mqtt://127.0.0.1:{free_port()}"
+    start = json.loads(last["ENTRYPOINT"]) + json.loads(last["CMD"])
+    os.makedirs(os.path.dirname(start[-1]))
+    with open(start[-1], "w") as file:
+        yaml.safe_dump(site, file)
+
+    def healthy():
+        check = json.loads(last["HEALTHCHECK"].partition("CMD ")[2])
+        return subprocess.run(check, env=env, cwd=tmp_path, capture_output=True).returncode == 0
+
+    assert not healthy()
+    with subprocess.Popen(start, env=env, cwd=tmp_path) as service:
+        try:
+            wait_for(healthy, "the health check to pass", 90)
+        finally:
+            service.terminate()
+    assert service.returncode == 0
+
+
+def test_systemd_accepts_the_unit(tmp_path):
+    text = (ROOT / "deploy" / "hotspot-gateway.service").read_text()
+    unit = tmp_path / "hotspot-gateway.service"
+    unit.write_text(text.replace("/opt/hotspot-gateway/bin", os.path.dirname(sys.executable)))
+    done = subprocess.run([program("systemd-analyze"), "verify", unit], capture_output=True, text=True)
+    assert (done.returncode, [line for line in done.stderr.splitlines() if unit.name in line]) == (0, [])
