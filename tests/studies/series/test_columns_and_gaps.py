@@ -118,7 +118,7 @@ def test_states_are_words_or_numbers_and_hold_until_they_change(tmp_path):
 
 
 def test_stages_counted_from_one_are_refused(tmp_path):
-    with pytest.raises(BadInput, match=":3: .*stages 0 to 1"):
+    with pytest.raises(BadInput, match=r":3: .*stages 0 to 1"):
         read(tmp_path, table("load,ambient,cooling_stage", "1,20,1", "1,20,2"), STAGES)
 
 
