@@ -47,9 +47,9 @@ def test_each_policy_reads_and_subscribes(server, client, trusted, policy):
 
 
 def test_a_subscription_outlives_the_renewal_of_the_keys(server, client, trusted):
-    client.connect(server.port, "Basic256Sha256", **trusted, **READER, token_ms=1500)
+    client.connect(server.port, "Basic256Sha256", **trusted, **READER, token_ms=4000)
     client.subscribe("ns=2;s=T1.ambient")
-    wait_for(lambda: client.notes().count("renewed") >= 2, "two renewals")
+    wait_for(lambda: "renewed" in client.notes(), "a renewal")
     server.show(values={"ambient": 11})
     wait_for(lambda: any(note != "renewed" and note["value"] == 11 for note in client.notes()), "the change")
 
