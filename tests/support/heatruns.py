@@ -47,7 +47,8 @@ class Truth:
 
 
 def short_circuit_amperes(load):
-    return RATED_A * np.sqrt(load**2 + NO_LOAD_W / LOAD_W)
+    """A negative load stands for a break in the supply."""
+    return RATED_A * np.sqrt(load**2 + NO_LOAD_W / LOAD_W) * (load >= 0)
 
 
 def hall(minutes):

@@ -131,6 +131,19 @@ def _fit_windings(curves: Sequence[WindingReadings]) -> tuple[list[Lag], float]:
     return lags, float(np.square(residuals(x)).sum())
 
 
+def fit_floor(curve: WindingReadings) -> Estimate:
+    """How far over the average oil the curve would level off, were it free to."""
+
+    def residuals(x: Values) -> Values:
+        return np.asarray(x[1] * np.exp(-curve.seconds / np.exp(x[0])) + x[2] - curve.gradient)
+
+    try:
+        x, errors, _ = _solve(residuals, [np.log(400), curve.gradient[0], 0], WINDING_TIME_CONSTANTS_S, "winding")
+    except NoFit:
+        return Estimate(0.0, np.inf)
+    return Estimate(float(x[2]), float(errors[2]))
+
+
 def pooled_if_alike(curves: Sequence[WindingReadings]) -> list[Lag]:
     """The curves with one time constant, unless an F test tells theirs apart.
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -14,7 +16,7 @@ from gateway.studies.heatrun.identification import Identification
 from gateway.studies.heatrun.logs import keys_for_flags, options_of, read_log, read_resistances, read_states
 from gateway.studies.heatrun.nameplate import Nameplate, assumed_losses, nameplate_of
 from gateway.studies.heatrun.plan import plan_cycle
-from gateway.studies.heatrun.runs import RunResult, evaluate_run
+from gateway.studies.heatrun.runs import RunResult, evaluate_run, share_oil_time_constant
 from gateway.studies.heatrun.windings import Shutdown, evaluate_shutdown, share_time_constants
 from gateway.studies.rating_cycle import read_cycle
 
@@ -60,21 +62,26 @@ def evaluate(file: HeatRunFile, path: Path) -> Evaluation:
 
 def _evaluate_runs(result: Evaluation, source: str) -> None:
     file, nameplate, problems = result.file, result.nameplate, list[Problem]()
-    for name, settings in file.runs.items():
+
+    @contextmanager
+    def noting_problems(name: str) -> Iterator[None]:
         try:
-            run = evaluate_run(name, settings, read_log(settings.log, file, _LOGGED, _MAY_BE_LOGGED), nameplate)
-            lag = run.heating or run.cooling
-            tau = lag.time_constant_s.value if lag else nameplate.oil_time_constant_s
-            shutdown = evaluate_shutdown(run.log, run.last_loaded, read_resistances(settings.resistance, file), tau)
+            yield
         except BadInput as error:
-            problems += [replace(problem, key=f"run '{name}'") for problem in error.problems]
-            continue
-        result.runs.append(run)
-        result.shutdowns.append(shutdown)
-        late = [
-            f"the first reading of '{key}' is over 4 min after the shutdown" for key, s in shutdown.items() if s.late
-        ]
-        result.notes += [f"run '{name}': {note}" for note in (*run.log.notes, *run.notes, *late)]
+            problems.extend(replace(problem, key=f"run '{name}'") for problem in error.problems)
+
+    runs = []
+    for name, settings in file.runs.items():
+        with noting_problems(name):
+            runs.append(evaluate_run(name, settings, read_log(settings.log, file, _LOGGED, _MAY_BE_LOGGED), nameplate))
+    result.runs = share_oil_time_constant(runs)
+    for run in result.runs:
+        with noting_problems(run.name):
+            hot = read_resistances(run.settings.resistance, file)
+            shutdowns = evaluate_shutdown(run.log, run.last_loaded, hot, run.oil_time_constant_s)
+            result.shutdowns.append(shutdowns)
+            notes = (*run.log.notes, *run.notes, *(note for found in shutdowns.values() for note in found.notes))
+            result.notes += [f"run '{run.name}': {note}" for note in notes]
     if problems:
         raise BadInput(*problems)
     result.shutdowns = share_time_constants(result.shutdowns)

@@ -38,9 +38,9 @@ def parts(plan: Plan) -> list[Part]:
     report = [Part("Runs (clause 9)", [_table(plan, plan.runs), steps, limits])]
     if cycle := plan.cycle:
         start = (
-            f"Condition at {cycle.conditioning.load:.3f} pu, with {cycle.conditioning.test_current_a:,.1f} A, until the "
-            f"top-oil rise has stood at {cycle.starting_oil_rise_k:.1f} K for two hours. The last step is the cycle's "
-            f"hottest, that of the row at {cycle.ends_at}."
+            f"Condition at {cycle.conditioning.load:.3f} pu, with {cycle.conditioning.test_current_a:,.1f} A, until "
+            f"the top-oil rise has stood at {cycle.starting_oil_rise_k:.1f} K for two hours. The last step is the "
+            f"cycle's hottest, at {cycle.ends_at}."
         )
         same = "In service, this continuous load has the cycle's highest hot spot. It can replace the 125 % run."
         report.append(Part("Load cycle (clause 10)", [start, _table(plan, cycle.steps)]))

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -55,10 +57,17 @@ class RunResult:
     last_load: float
     """K_L: the current before the shutdown, per unit."""
     equilibrium: Equilibrium
-    ultimate_rise: Estimate
+    oil_time_constant_s: float
+    """The best known for this run."""
     heating: Lag | None
     cooling: Lag | None
     notes: tuple[str, ...]
+
+    @functools.cached_property
+    def ultimate_rise(self) -> Estimate:
+        """Oil that passes the test of equilibrium can still be 2 % short of its end, which is 0.03 of the exponent."""
+        log, held = self.log, self.held
+        return _ultimate_rise(log.seconds[held], log["top_oil"][held], log["ambient"][held], self.oil_time_constant_s)
 
     @property
     def held_s(self) -> float:
@@ -82,11 +91,7 @@ def evaluate_run(name: str, run: Run, log: Log, nameplate: Nameplate) -> RunResu
     if heating and heating.final < heating.start.value:
         heating = None
     cooling = _oil_lag(log, slice(last, None), notes, loaded=False)
-    # Oil that passes the test of equilibrium can still be 2 % short of its end, which is 0.03 of the exponent.
     lag = heating or cooling
-    ultimate = _ultimate_rise(
-        seconds, oil, ambient, lag.time_constant_s.value if lag else nameplate.oil_time_constant_s
-    )
     current = run.current_a / nameplate.rated_current_a
     return RunResult(
         name=name,
@@ -97,11 +102,20 @@ def evaluate_run(name: str, run: Run, log: Log, nameplate: Nameplate) -> RunResu
         simulated_load=simulated_load(current, run.total_loss_w, nameplate.no_load_w),
         last_load=(run.cutback_current_a or run.current_a) / nameplate.rated_current_a,
         equilibrium=equilibrium,
-        ultimate_rise=ultimate,
+        oil_time_constant_s=lag.time_constant_s.value if lag else nameplate.oil_time_constant_s,
         heating=heating,
         cooling=cooling,
         notes=tuple(notes),
     )
+
+
+def share_oil_time_constant(runs: Sequence[RunResult]) -> list[RunResult]:
+    """A run that began near its final temperature shows none of its own, and takes that of the others."""
+    known = [run.oil_time_constant_s for run in runs if run.heating or run.cooling]
+    return [
+        run if run.heating or run.cooling or not known else replace(run, oil_time_constant_s=float(np.median(known)))
+        for run in runs
+    ]
 
 
 def _check_loss(run: Run, log: Log, nameplate: Nameplate) -> None:

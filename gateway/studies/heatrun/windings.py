@@ -9,13 +9,15 @@ from pathlib import Path
 import numpy as np
 
 from gateway.errors import BadInput, Problem
-from gateway.studies.heatrun.curves import Lag, NoFit, WindingReadings, fit_windings, lagged, pooled_if_alike
+from gateway.studies.heatrun.curves import Lag, NoFit, WindingReadings, fit_floor, fit_windings, lagged, pooled_if_alike
 from gateway.studies.heatrun.equations import Values
 from gateway.studies.heatrun.logs import Log, Resistances
 
 _OIL_WINDOW_S = 3 * 3600.0
 _LEAST_GRADIENT_K = 1.0
 _LATEST_FIRST_READING_S = 240.0
+_NOTED_FLOOR_K, _MOST_FLOOR_K = 1.0, 4.0
+"""The oil in a winding can be a little warmer than the tank's average."""
 
 
 @dataclass(frozen=True)
@@ -27,15 +29,11 @@ class Shutdown:
     curve: Lag
     average_oil_c: float
     """At the shutdown."""
+    notes: tuple[str, ...]
 
     @property
     def winding_c(self) -> float:
         return self.average_oil_c + self.curve.start.value
-
-    @property
-    def late(self) -> bool:
-        """Whether the first reading came so late that going back to the shutdown is unsafe."""
-        return bool(self.curve.seconds[0] > _LATEST_FIRST_READING_S)
 
 
 def evaluate_shutdown(log: Log, last_loaded: int, hot: Resistances, oil_tau_s: float) -> dict[str, Shutdown]:
@@ -53,11 +51,21 @@ def evaluate_shutdown(log: Log, last_loaded: int, hot: Resistances, oil_tau_s: f
         except NoFit as error:
             remedy = "Check that the times are seconds since the shutdown, and that the resistance falls."
             raise BadInput(Problem(f"'{name}': {error}", remedy, hot.path)) from None
+        floor = fit_floor(readings)
+        if abs(floor.value) > max(_MOST_FLOOR_K, 3 * floor.error):
+            cause = f"'{name}' levels off {floor.value:+.1f} K from the average oil, where it should meet it"
+            remedy = "Check its cold resistance and temperature, and that the file is this run's."
+            raise BadInput(Problem(cause, remedy, hot.path))
+        notes = []
+        if abs(floor.value) > max(_NOTED_FLOOR_K, 3 * floor.error):
+            notes.append(f"'{name}' levels off {floor.value:+.1f} K from the average oil; check its cold resistance")
+        if seconds[0] > _LATEST_FIRST_READING_S:
+            notes.append(f"the first reading of '{name}' is over 4 min after the shutdown")
         if curve.scatter_k > max(0.75, 0.05 * curve.start.value):
             cause = f"'{name}' is {curve.scatter_k:.1f} K (RMS) from any cooling curve that ends at the average oil"
             remedy = "Check its cold resistance, and leave out readings taken before the measuring current settled."
             raise BadInput(Problem(cause, remedy, hot.path))
-        shutdowns[name] = Shutdown(hot.path, readings, curve, float(oil[0]))
+        shutdowns[name] = Shutdown(hot.path, readings, curve, float(oil[0]), tuple(notes))
     return shutdowns
 
 
