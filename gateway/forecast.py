@@ -9,7 +9,8 @@ from __future__ import annotations
 import logging
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
@@ -117,6 +118,8 @@ class Forecaster:
         self._last_matched = np.full(count, np.inf)
         self._slice_end = 0.0
         self._offered, self._stopping = threading.Event(), threading.Event()
+        self._between_ticks = threading.Event()
+        self._between_ticks.set()
         self._thread = threading.Thread(target=self._work, name="forecast", daemon=True)
 
     def start(self) -> None:
@@ -125,8 +128,21 @@ class Forecaster:
     def stop(self) -> None:
         self._stopping.set()
         self._offered.set()
+        self._between_ticks.set()
         if self._thread.is_alive():
             self._thread.join(0.2)
+
+    @contextmanager
+    def standing_aside(self) -> Iterator[None]:
+        """Put it round a tick, and the thread rests after the model step that it is in.
+
+        Otherwise it would take the interpreter each time that numpy or a system call in the tick lets go of it.
+        """
+        self._between_ticks.clear()
+        try:
+            yield
+        finally:
+            self._between_ticks.set()
 
     def offer(self, state: Values, drive: Drive, oil_offset: Values, quality: ArrayLike) -> None:
         """The tick's newest state. The arrays must not be changed afterwards."""
@@ -182,6 +198,7 @@ class Forecaster:
         reserve = _RESERVE_S * self._share / self._clock.speed
         credit, real, used = reserve, time.monotonic(), time.thread_time()
         while not self._stopping.is_set():
+            self._between_ticks.wait()
             self._offered.clear()
             credit = min(reserve, credit + (time.monotonic() - real) * self._share - (time.thread_time() - used))
             real, used = time.monotonic(), time.thread_time()
@@ -192,8 +209,8 @@ class Forecaster:
                     self._refresh(batch, offer)
                 except _Stopping:
                     return
-            elif credit < 0:
-                self._stopping.wait(-credit / self._share)
+            elif credit < 0 or self._stopping.is_set():
+                self._stopping.wait(max(-credit / self._share, 0))
             else:
                 self._offered.wait()
 
@@ -249,6 +266,7 @@ class Forecaster:
         return np.column_stack([short.load, long.load, continuous.load, *minutes, ahead])
 
     def _give_way(self) -> None:
+        self._between_ticks.wait()
         if time.monotonic() > self._slice_end:
             if self._stopping.wait(_GAP_S):
                 raise _Stopping

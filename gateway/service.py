@@ -96,7 +96,8 @@ class Service:
             skipped = int(late_s / period_s)
             missed += skipped
             due += (skipped + 1) * period_s
-            first = self.tick(late_s, missed).tick == 1
+            with self._engine.forecaster.standing_aside():
+                first = self.tick(late_s, missed).tick == 1
             self._notifier.send(*["READY=1"] * first, "WATCHDOG=1")
 
     def tick(self, lateness_s: float = 0.0, missed_ticks: int = 0) -> Snapshot:
