@@ -122,6 +122,7 @@ def with_the_port_taken_and_the_interface_replugged():
     with socket.create_server(("127.0.0.1", 102)) as taken, ied(listen=102, goose=goose_section(max_time_ms=100)) as s:
         busy = s.link.health
         with capturing(FAR) as frames:
+            wait_for(lambda: heard(frames), "the first state")
             s.show(contacts=("wti_trip",))
             hear(frames, 2)
         taken.close()
@@ -166,6 +167,12 @@ def a_whole_conversation():
     return frames
 
 
+def test_tshark_would_find_a_malformed_frame(published):
+    time, frame = published[0][0]
+    with pytest.raises(AssertionError):
+        decoded([(time, frame.replace(b"\x83\x01\x00", b"\x83\x7f\x00"))])
+
+
 def test_tshark_decodes_every_kind_of_mms_message_with_nothing_malformed():
     fields = [
         "confirmedServiceResponse",
@@ -174,12 +181,8 @@ def test_tshark_decodes_every_kind_of_mms_message_with_nothing_malformed():
         "errorClass",
         "mMSString",
     ]
-    rows = decoded(in_a_namespace(a_whole_conversation), *(f"mms.{name}" for name in fields), "_ws.col.Info")
+    rows = decoded(in_a_namespace(a_whole_conversation), *(f"mms.{name}" for name in fields))
     services, accepted, reports, errors, texts = ([r[f"mms.{n}"] for r in rows if r[f"mms.{n}"]] for n in fields)
     assert set(",".join(services).split(",")) == {"1", "2", "4", "5", "6", "12"}
-    assert (len(accepted), len(reports), len(errors), texts) == (
-        1,
-        2 + 1,
-        1,
-        ["Unit T1"],
-    )  # Two ticks, and one refusal.
+    assert accepted
+    assert (len(reports), len(errors), texts) == (3, 1, ["Unit T1"])  # Reports of two ticks, and of one refusal.

@@ -19,6 +19,8 @@ NEAR_ADDRESS = "02:00:00:00:00:01"
 _EVERY_PROTOCOL = 3
 _SOL_PACKET, _PACKET_AUXDATA, _VLAN_VALID = 263, 8, 0x10
 _SO_TIMESTAMP = 29
+_ABOUT_SEQUENCE = 0x02000000
+"""The group of tshark's remarks on TCP's handshakes and retransmissions."""
 
 
 def ip(words):
@@ -90,15 +92,14 @@ def decoded(frames, *fields):
     capture = struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, 1 << 17, 1) + b"".join(
         struct.pack("<IIII", int(time), int(time % 1 * 1e6), len(frame), len(frame)) + frame for time, frame in frames
     )
-    fields = (*fields, "_ws.malformed", "_ws.expert.message")
-    options = ["-n", "-r", "-", "-o", "tcp.analyze_sequence_numbers:FALSE", "-T", "fields"]
-    options += [f"-e{field}" for field in fields]
+    fields = (*fields, "_ws.malformed", "_ws.expert.group", "_ws.expert.message")
+    options = ["-n", "-r", "-", "-T", "fields", *(f"-e{field}" for field in fields)]
     text = subprocess.run([program("tshark"), *options], input=capture, capture_output=True, check=True, timeout=200)
     rows = [dict(zip(fields, line.split("\t"), strict=True)) for line in text.stdout.decode().splitlines()]
     assert len(rows) == len(frames)
     for row in rows:
-        malformed, remark = row.pop("_ws.malformed"), row.pop("_ws.expert.message")
-        assert not malformed and (not remark or "onnection" in remark), (malformed, remark, row)
+        malformed, groups, remark = (row.pop(field) for field in fields[-3:])
+        assert not malformed and {int(g, 0) for g in groups.split(",") if g} <= {_ABOUT_SEQUENCE}, (remark, row)
     return rows
 
 
