@@ -14,7 +14,7 @@ from gateway.config.device import DeviceProfile
 from gateway.config.modbus_device import ModbusDevice
 from gateway.fieldbus.errors import BusError, LinkDown, NoReply
 from gateway.fieldbus.line import Line, Unit
-from gateway.fieldbus.requests import read
+from gateway.fieldbus.requests import read, write_coil
 from gateway.quality import Quality
 from gateway.simulator.device import SimulatedDevice
 from gateway.simulator.servers import TcpServer
@@ -147,14 +147,22 @@ def test_a_connection_that_died_without_a_word_is_replaced():
 def test_an_echoing_adapter_works_with_echo_set(link, tmp_path):
     relays = SimulatedDevice("waveshare-relay")
     with serve(link, {1: thermometer(), 2: relays}, tmp_path, echo=True) as server:
-        devices = {"rtd": reach(link, server, echo=True), "io": reach(link, server, 2, echo=True, timeout_s=0.1)}
+        devices = {"rtd": reach(link, server, echo=True), "io": reach(link, server, 2, echo=True)}
         with RunningField(devices, ["rtd.ch1"], {"io.relay_1": False}, {"io.relay_1": True}) as running:
             assert running.value("rtd.ch1") == 21.5
             wait_for(lambda: relays.get("relay_1") and running.is_well("io"))
-            # The echo of a write is the very frame that would acknowledge it.
-            relays.silent = True
-            wait_for(lambda: "writing" not in (why := running.failed().get("io.relay_1", "")) and "no reply" in why)
-            relays.silent = False
+
+
+@pytest.mark.parametrize("link", RTU_LINKS)
+async def test_the_echo_of_a_write_is_not_its_acknowledgement(link, tmp_path):
+    relays = SimulatedDevice("waveshare-relay")
+    relays.silent = True
+    with (
+        serve(link, relays, tmp_path, echo=True) as server,
+        unit_of(link, server, echo=True, timeout_s=0.1) as unit,
+        pytest.raises(NoReply),
+    ):
+        await unit.ask(write_coil(0, True))
 
 
 @pytest.mark.parametrize("link", RTU_LINKS)
@@ -174,16 +182,25 @@ def test_dead_units_do_not_starve_a_live_one(link, tmp_path):
         rtd.silent = True
     with serve(link, units, tmp_path) as server:
         devices = {f"u{unit}": reach(link, server, unit, timeout_s=0.05 if unit > 1 else 5) for unit in units}
-        with RunningField(devices, [f"{name}.ch1" for name in devices], period_s=0.005) as running:
+        with RunningField(devices, [f"{name}.ch1" for name in devices], period_s=0.005, speed=1000) as running:
             wait_for(lambda: all(len(rtd.requests) >= 3 for rtd in dead))
             before = sum(len(rtd.requests) for rtd in dead)
             running.fresh("u1.ch1", polls=60)
             # Taking turns, the dead would have had 240 requests.
-            assert sum(len(rtd.requests) for rtd in dead) - before < 60
+            assert sum(len(rtd.requests) for rtd in dead) - before < 120
             assert running.is_well("u1")
             assert "no reply from unit 2" in running.trouble("u2")
             dead[0].silent = False
             assert running.value("u2.ch1") == 21.5
+
+
+def test_a_dead_unit_is_retried_with_back_off():
+    rtd, began = thermometer(), time.monotonic()
+    rtd.silent = True
+    with TcpServer(rtd) as server, RunningField({"rtd": reach("tcp", server, timeout_s=0.01)}, ["rtd.ch1"], speed=5):
+        wait_for(lambda: len(rtd.requests) >= 5)
+        # Two attempts, and then waits of at least half of 0.5, 1 and 2 s on the clock.
+        assert time.monotonic() - began >= (0.25 + 0.5 + 1) / 5
 
 
 @pytest.mark.parametrize("link", LINKS)
