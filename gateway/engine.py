@@ -107,6 +107,7 @@ class Engine:
             contacts=self._contacts.closed.copy(),
             contact_quality=self._contacts.quality,
             status=table.status,
+            forced=self._contacts.forced(),
             spectra=self._spectra(seen),
             events=self.narrator.take(wall),
             devices=devices,

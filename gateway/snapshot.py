@@ -96,6 +96,8 @@ class Snapshot:
     """(transformers, COIL_COUNT): the quality of what each contact watches."""
     status: NDArray[np.uint16]
     """(transformers,) of `Status`."""
+    forced: tuple[tuple[int, int], ...] = ()
+    """The row and the coil of each contact that a test holds against its own logic."""
     spectra: Mapping[int, NDArray[np.float64]] = field(default_factory=dict)
     """By row, where the source gives one: (3, HIGHEST_ORDER) amperes from order 1 up, NaN where not measured."""
     events: tuple[Event, ...] = ()

@@ -19,6 +19,11 @@ _PATIENCE_PERIODS = 4
 _LEAST_PATIENCE_S = 4.0
 
 
+def overdue_after_s(layout: Layout) -> float:
+    """The real time without a snapshot after which the tick counts as hung."""
+    return max(_PATIENCE_PERIODS * layout.period_s / layout.speed, _LEAST_PATIENCE_S)
+
+
 def blank(layout: Layout) -> Snapshot:
     """What is served until the first tick: no values, and every contact open."""
     rows = len(layout.transformers)
@@ -54,7 +59,7 @@ def expired(snapshot: Snapshot, age_s: float) -> Snapshot:
 
 async def follow(link: Link, layout: Layout, show: Callable[[Snapshot, bool], Awaitable[None]]) -> NoReturn:
     """Show each newest snapshot as fresh, and its `expired` form as not fresh when the next one is overdue."""
-    patience_s = max(_PATIENCE_PERIODS * layout.period_s / layout.speed, _LEAST_PATIENCE_S)
+    patience_s = overdue_after_s(layout)
     snapshot = await link.latest()
     while True:
         coming = asyncio.ensure_future(link.latest())

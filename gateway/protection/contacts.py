@@ -124,6 +124,11 @@ class Contacts:
         self._test_for_s[row], self._test_coil[row], self._test_level[row] = seconds, coil, level
         self.testing[row] = False
 
+    def forced(self) -> tuple[tuple[int, int], ...]:
+        rows = np.flatnonzero(self.testing).tolist()
+        coils = self._test_coil[rows].tolist()
+        return tuple(at for at in zip(rows, coils, strict=True) if self.closed[at] != self.operated[at])
+
     def end_test(self, row: int) -> None:
         self._test_for_s[row] = 0.0
 

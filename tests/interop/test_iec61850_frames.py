@@ -44,7 +44,7 @@ def a_trip_and_a_test():
             served.show(contacts=("healthy", "wti_trip", "overload"))
             hear(frames, 2, 8)
             served.show(contact_quality=np.full((3, COIL_COUNT), Quality.UNCERTAIN, np.uint8))
-            served.show(values={"top_oil_floor": 20}, contacts=("healthy", "oti_trip"), status=Status.TEST)
+            served.show(forced=((0, 7),), contacts=("healthy", "oti_trip"), status=Status.TEST)
             hear(frames, 4)
             block, health = client.read("HSGT1/LLN0.gcbContacts", "GO"), served.link.health
         hear(frames, 5)

@@ -181,7 +181,7 @@ def test_health_and_the_status_word(server, client, status, contacts, health, ph
 
 
 def test_a_tick_that_hangs_leaves_nothing_fresh(monkeypatch):
-    monkeypatch.setattr("gateway.outputs.iec61850.ied.LEAST_PATIENCE_S", 0.05)
+    monkeypatch.setattr("gateway.outputs.freshness._LEAST_PATIENCE_S", 0.05)
     with ied(period_s=0.01) as served, iec.connected(served.port) as client:
         served.show(hang=True, contacts=("healthy", "wti_trip"))
         wait_for(lambda: client.read("HSGT1/PTTR1.Op")[:2] == [False, INVALID | OLD_DATA], "the values to expire")
@@ -191,7 +191,7 @@ def test_a_tick_that_hangs_leaves_nothing_fresh(monkeypatch):
 
 
 def test_a_commissioning_test_marks_values_and_contacts(server, client):
-    show(server, client, 3, {"hot_spot_floor": 60}, status=Status.TEST, contacts=("healthy", "wti_trip"))
+    show(server, client, 3, forced=((0, 3),), status=Status.TEST, contacts=("healthy", "wti_trip"))
     assert client.read("HSGT1/PTTR1.Op")[:2] == [True, TEST]
     assert iec.read(server.port, "HSGT1/SPTR1.HPTmpClc.q", "HSGT1/PTTR1.Beh.stVal") == [TEST, 3]
     show(server, client, 4)

@@ -11,21 +11,19 @@ from gateway.backoff import Backoff
 from gateway.config.iec61850 import Iec61850Section
 from gateway.errors import Failure
 from gateway.outputs import Link
+from gateway.outputs.freshness import overdue_after_s
 from gateway.outputs.iec61850.goose import Port, Publisher
 from gateway.outputs.iec61850.mms import MmsServer
 from gateway.outputs.iec61850.model import devices_of
 from gateway.outputs.iec61850.signals import Signals, Translator
 from gateway.snapshot import Health, Layout
 
-PATIENCE_PERIODS = 4
-LEAST_PATIENCE_S = 4.0
-
 
 class Ied:
     def __init__(self, settings: Iec61850Section, layout: Layout, link: Link) -> None:
         self._settings = settings
         self._link = link
-        self._patience_s = max(PATIENCE_PERIODS * layout.period_s / layout.speed, LEAST_PATIENCE_S)
+        self._patience_s = overdue_after_s(layout)
         self._devices = devices_of(settings, layout)
         self._translator = Translator(layout)
         self._signals = self._translator.at_start(time.time())

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gateway.outputs.iec61850.clock_quality import is_synchronised
-from gateway.points import COIL, COIL_COUNT, COLUMN, CONTACTS, POINTS, Status
+from gateway.points import COIL, COIL_COUNT, CONTACTS, POINTS, Status
 from gateway.quality import Quality
 from gateway.snapshot import Layout, Role, Snapshot
 
@@ -84,14 +84,9 @@ class Translator:
         self._fans = _with_role(layout, "fans")
         self._trips = _with_role(layout, "trip")
         self._disabled = np.ones((self._rows, COIL_COUNT), bool)
-        self._pickups = np.full((self._rows, COIL_COUNT), np.nan)
-        self._floors = np.zeros((self._rows, COIL_COUNT), np.intp)
-        self._real_trips = np.zeros((self._rows, COIL_COUNT), bool)
         for row, transformer in enumerate(layout.transformers):
             for contact in transformer.contacts:
                 self._disabled[row, contact.coil] = not contact.enabled
-                if contact.pickup is not None and (floor := COLUMN.get(f"{contact.point}_floor")):
-                    self._pickups[row, contact.coil], self._floors[row, contact.coil] = contact.pickup, floor
 
     def of(self, snapshot: Snapshot) -> Signals:
         values, quality = self._blank()
@@ -119,17 +114,14 @@ class Translator:
         values[:, HEALTH] = np.where(snapshot.contacts[:, COIL["healthy"]], working, int(Condition.ALARM))
         values[:, PHYSICAL_HEALTH] = Condition.WARNING if (status & _HARDWARE_FAULTS).any() else Condition.OK
         _derive_cooling(values)
-        self._real_trips = snapshot.contacts & self._trips & (~testing[:, None] | self._has_cause(snapshot))
         if testing.any():
             quality[testing, _PROCESS] |= TEST
             # Relays ignore a signal marked as a test, and a real trip must get through while the fans are tested.
-            quality[:, CONTACT_COLUMNS][self._real_trips] = GOOD
+            real_trips = snapshot.contacts & self._trips
+            for place in snapshot.forced:
+                real_trips[place] = False
+            quality[:, CONTACT_COLUMNS][real_trips] = GOOD
         return Signals(snapshot.time, is_synchronised(), True, values, quality)
-
-    def _has_cause(self, snapshot: Snapshot) -> NDArray[np.bool_]:
-        """Trips that were real a tick ago, or whose coolest plausible temperature is past the setting."""
-        floors = snapshot.values[np.arange(self._rows)[:, None], self._floors]
-        return np.asarray(self._real_trips | (floors >= self._pickups))
 
     def at_start(self, time: float) -> Signals:
         """Before the first tick: nothing is known."""
