@@ -6,6 +6,8 @@ called `NO`, and `1:30` is never ninety.
 
 from __future__ import annotations
 
+import functools
+import logging
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -54,7 +56,21 @@ def fold(key: str | int) -> str:
 
 
 def read_document(path: Path) -> Document:
-    text = _read_text(path)
+    text, guessed = _read_text(path)
+    document = _parse_with_tabs(path, text)
+    if guessed and not repr(document.data).isascii():
+        _warn_of_guess(path)
+    return document
+
+
+@functools.cache
+def _warn_of_guess(path: Path) -> None:
+    """Once, however often the file is read."""
+    text = "warning: %s is not UTF-8, and was read as Windows-1252. If a name looks wrong, save the file as UTF-8."
+    logging.getLogger(__name__).warning(text, path)
+
+
+def _parse_with_tabs(path: Path, text: str) -> Document:
     try:
         return _parse(path, text)
     except yaml.YAMLError as error:
@@ -83,7 +99,7 @@ def _same_at_other_tab_stops(document: Document, text: str) -> bool:
     return True
 
 
-def _read_text(path: Path) -> str:
+def _read_text(path: Path) -> tuple[str, bool]:
     try:
         with path.open("rb") as file:
             raw = file.read(MAX_BYTES + 1)
@@ -92,10 +108,10 @@ def _read_text(path: Path) -> str:
     if len(raw) > MAX_BYTES:
         raise BadInput(Problem("the file is over 5 MB", "Check that it is the YAML file that you meant.", path))
     try:
-        text, _ = decode(raw)
+        text, guessed = decode(raw)
     except UnicodeDecodeError as error:
         raise BadInput(Problem(f"the file is not whole {error.encoding}", "Save it again as UTF-8.", path)) from None
-    return _INVISIBLES.sub("", _ODD_SPACES.sub(" ", re.sub(r"\r+\n?", "\n", text)))
+    return _INVISIBLES.sub("", _ODD_SPACES.sub(" ", re.sub(r"\r+\n?", "\n", text))), guessed
 
 
 def _syntax_error(path: Path, text: str, error: yaml.YAMLError) -> BadInput:

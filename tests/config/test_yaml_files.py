@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from gateway.config.document import read_document
 from gateway.config.schema import Section, load
 from gateway.errors import BadInput
 
@@ -111,3 +112,10 @@ def test_a_bad_file_is_refused_with_its_cause(tmp_path, content, cause):
 @given(st.text("ab: -[]{}&*,'\"\t\n#!|>?<1", max_size=40) | st.binary(max_size=40))
 def test_no_content_ends_in_a_traceback(tmp_path_factory, content):
     assert problems(tmp_path_factory.getbasetemp(), content)
+
+
+@pytest.mark.parametrize(("text", "warned"), [("name: Северная", True), ("name: North  # Северная", False)])
+def test_a_name_in_an_unknown_code_page_is_warned_of(tmp_path, caplog, text, warned):
+    (tmp_path / "file.yaml").write_bytes(text.encode("cp1251"))
+    read_document(tmp_path / "file.yaml")
+    assert ("save the file as UTF-8" in caplog.text) == warned
