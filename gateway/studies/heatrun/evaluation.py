@@ -81,7 +81,7 @@ def _evaluate_runs(result: Evaluation, source: str) -> None:
             shutdowns = evaluate_shutdown(run.log, run.last_loaded, hot, run.oil_time_constant_s)
             result.shutdowns.append(shutdowns)
             notes = (*run.log.notes, *run.notes, *(note for found in shutdowns.values() for note in found.notes))
-            result.notes += [f"run '{run.name}': {note}" for note in notes]
+            result.notes += [f"run '{run.name}': {note}" for note in dict.fromkeys(notes)]
     if problems:
         raise BadInput(*problems)
     result.shutdowns = share_time_constants(result.shutdowns)

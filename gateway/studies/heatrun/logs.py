@@ -169,7 +169,11 @@ def read_states(path: Path, file: HeatRunFile, required: Collection[str], option
 
 
 def read_resistances(path: Path, file: HeatRunFile) -> Resistances:
-    table = read_table(path, expected=["seconds", "minutes", "time", *file.windings], decimal=options_of(file).decimal)
+    table = read_table(
+        path,
+        expected=["seconds", "minutes", "time", "r", "resistance", *file.windings],
+        decimal=options_of(file).decimal,
+    )
     _limit_rows(table, MOST_READINGS)
     seconds = _since_shutdown(table)
     temperatures = {}

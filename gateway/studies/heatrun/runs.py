@@ -138,6 +138,7 @@ def _end_of_test_current(run: Run, log: Log, first: int, last: int, notes: list[
         recent = max(first, log.last(4 * HOUR_S, last).start)
         end = recent + int(np.argmax(np.cumsum(current[recent : last + 1] - middle)))
         if end == last:
+            _check_current(log, slice(recent, last + 1), run.current_a, "current_a", notes)
             cause = f"the current is never cut back to {run.cutback_current_a:g} A"
             raise log.refusal(cause, "Log up to the shutdown, or leave out cutback_current_a if there was none.", last)
         _check_current(log, slice(end + 1, last + 1), run.cutback_current_a, "cutback_current_a", notes)

@@ -59,6 +59,8 @@ def evaluate_shutdown(log: Log, last_loaded: int, hot: Resistances, oil_tau_s: f
         notes = []
         if abs(floor.value) > max(_NOTED_FLOOR_K, 3 * floor.error):
             notes.append(f"'{name}' levels off {floor.value:+.1f} K from the average oil; check its cold resistance")
+        if len(log.seconds) - last_loaded <= 2:
+            notes.append("the oil is not logged after the shutdown, so it is taken to fall with its time constant")
         if seconds[0] > _LATEST_FIRST_READING_S:
             notes.append(f"the first reading of '{name}' is over 4 min after the shutdown")
         if curve.scatter_k > max(0.75, 0.05 * curve.start.value):

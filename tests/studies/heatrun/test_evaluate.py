@@ -46,7 +46,7 @@ def assert_gives_back(found, truth, exponent=0.03, share=0.05):
     assert found.oil_time_constant_s.value / 60 == pytest.approx(truth.oil_min, rel=share)
     assert found.winding_time_constant_s.value / 60 == pytest.approx(truth.winding_min, rel=share)
     assert found.top_oil_rise_k == pytest.approx(truth.top_oil_rise, rel=share / 5)
-    assert found.winding_gradient_k == pytest.approx(truth.winding_gradient, rel=share / 2)
+    assert found.winding_gradient_k == pytest.approx(truth.winding_gradient, rel=min(share, 0.025))
 
 
 @pytest.mark.parametrize("seed", range(3))
