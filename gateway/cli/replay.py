@@ -83,7 +83,7 @@ def command(
     sinusoidal = without_harmonics(series)
     with progress("Computing", len(series) * (1 + bool(sinusoidal) + len(others)), wanted=long) as advance:
         run = run_series(unit, series, start, advance)
-        rms = sinusoidal and run_series(unit, sinusoidal, start, advance)
+        rms = run_series(unit, sinusoidal, start, advance) if sinusoidal else None
         runs = [run, *(run_series(other, series, None if start == "measured" else start, advance) for other in others)]
     summary = summarise(run, series, rms)
     compared = [summary, *(summarise(other, series) for other in runs[1:])] if compare else []

@@ -31,7 +31,7 @@ class MeasuredSet:
         return profile_from(self.profile, model).transformer
 
     def series(self):
-        return read_series(self.path, self.transformer(), SeriesOptions(columns=self.columns))
+        return read_series(self.path, self.transformer(), SeriesOptions(columns=self.columns, dates="day-first"))
 
     def arguments(self):
         """For `replay` and `calibrate`, after the profile."""

@@ -99,6 +99,9 @@ class Problem:
         return replace(fit, covariance=fit.covariance + shifts @ shifts.T)
 
     def _solve(self, free: list[int], guess: Values, scatter: list[Scatter]) -> Fit:
+        low, high = self.low[free], self.high[free]
+        start = np.clip(guess[free], low + _STEP, high - _STEP)
+
         def whole(own: Values) -> Values:
             x = self.prior.copy()
             x[free] = own
@@ -106,7 +109,8 @@ class Problem:
 
         latest: dict[bytes, Values] = {}
 
-        def weighted(own: Values) -> Values:
+        def weighted(shift: Values) -> Values:
+            own = start + shift
             if own.tobytes() not in latest:
                 parts = [_weighted(*pair) for pair in zip(self.residuals(whole(own)), scatter, strict=True)]
                 pull = (own - self.prior[free]) / (_PRIOR_SPREAD * self.tolerances[free])
@@ -114,24 +118,23 @@ class Problem:
                 latest[own.tobytes()] = np.concatenate([*parts, pull])
             return latest[own.tobytes()]
 
-        def jacobian(own: Values) -> Values:
-            at = weighted(own)
-            steps = np.diag(np.where(own + _STEP > high, -_STEP, _STEP))
-            return np.column_stack([(weighted(own + step) - at) / step.sum() for step in steps])
+        def jacobian(shift: Values) -> Values:
+            at = weighted(shift)
+            steps = np.diag(np.where(start + shift + _STEP > high, -_STEP, _STEP))
+            return np.column_stack([(weighted(shift + step) - at) / step.sum() for step in steps])
 
-        low, high = self.low[free], self.high[free]
-        start = np.clip(guess[free], low + _STEP, high - _STEP)
         # Solved as an offset, so that the first step is limited to a few tolerances.
         result = least_squares(
-            lambda shift: weighted(start + shift),
+            weighted,
             np.zeros(len(free)),
-            lambda shift: jacobian(start + shift),
+            jacobian,
             (low - start, high - start),
             x_scale=3 * self.tolerances[free],
-            ftol=1e-7,
-            xtol=1e-5,
+            ftol=min(1e-4, 0.05 / len(weighted(np.zeros(len(free))))),
+            xtol=1e-4,
             max_nfev=_MOST_EVALUATIONS,
         )
         x, covariance = whole(start + result.x), np.zeros((len(self.prior), len(self.prior)))
-        covariance[np.ix_(free, free)] = np.linalg.inv(result.jac.T @ result.jac)
+        slopes = np.asarray(result.jac, dtype=np.float64)
+        covariance[np.ix_(free, free)] = np.linalg.inv(slopes.T @ slopes)
         return Fit(x, covariance, [scatter_of(errors) for errors in self.residuals(x)], result.status > 0)

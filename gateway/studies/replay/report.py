@@ -29,6 +29,7 @@ def reading_data(series: Series) -> dict[str, object]:
     findings = series.findings
     return {
         "columns": series.headers,
+        "columns_not_read": series.unused,
         "repairs": dict(findings.repairs),
         "gaps": [asdict(gap) for gap in series.gaps],
         "notes": findings.notes,

@@ -25,7 +25,7 @@ _MONTHS = (
     "dec|dez|déc|dic|des",
 )
 _IGNORED = re.compile(r"(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?|t|st|nd|rd|th|at|of|[年月日]")
-# Each of these has one meaning. CST, IST and BST have several, but only the step from CST to CDT or GMT to BST matters.
+# CST and BST have other meanings too. Those would shift every row alike, and so change no temperature.
 _ZONES_H = {
     "wet": 0,
     "west": 1,
@@ -91,7 +91,7 @@ def read_date(text: str) -> WrittenDate | None:
         return None
     if len(numbers[0]) == 4 or month:
         only = _date(numbers, "year-first" if len(numbers[0]) == 4 else "day-first")
-        return only and WrittenDate(dict.fromkeys(_PLACES, only), True, offset)
+        return WrittenDate(dict.fromkeys(_PLACES, only), True, offset) if only else None
     readings = {order: day for order in _PLACES if (day := _date(numbers, order))}
     return WrittenDate(readings, False, offset) if readings else None
 

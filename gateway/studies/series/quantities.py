@@ -68,12 +68,15 @@ class Quantities:
         low, high = AMBIENT_C if name == "ambient" else SENSOR_C
         remedy = f"If it is not in {unit}, give the unit, as in --unit {name}={'C' if unit != '°C' else 'F'}."
         outside = (values < low) | (values > high)
-        # Sentinels are few distinct values. Many are a sign of the wrong unit.
-        if len(np.unique(values[outside])) > max(4, 0.01 * len(np.unique(values))) or outside.all():
+        # A broken sensor gives a few distinct values. The wrong unit gives many, or leaves the rest odd too.
+        rest = values[~outside & ~np.isnan(values)]
+        odd_rest = not len(rest) or (name == "ambient" and rest.max() > _HOTTEST_AIR_C)
+        if outside.sum() > 0.05 * len(rest) and (odd_rest or len(np.unique(values[outside])) > 4):
             moment = int(np.argmax(outside))
-            if outside.mean() > 0.05:
-                cause = f"'{column.header}' reads {values[moment]:.4g} °C, outside {low:g} to {high:g} °C"
-                raise self.table.refusal(cause, remedy, self.timeline.row(moment))
+            cause = f"'{column.header}' reads {values[moment]:.4g} °C, outside {low:g} to {high:g} °C"
+            if name != "ambient":
+                remedy += f" To leave a faulty sensor out, give --column {name}=."
+            raise self.table.refusal(cause, remedy, self.timeline.row(moment))
         values = self.discard(values, outside, column)
         if name == "ambient" and (values > _HOTTEST_AIR_C).any():
             self.findings.warnings.append(f"'{column.header}' reaches {np.nanmax(values):.4g} °C. {remedy}")

@@ -135,7 +135,7 @@ def read_table(
     filled = frame.select(pl.any_horizontal(pl.all().is_not_null())).to_series()
     if not filled.any():
         raise BadInput(Problem("there are no rows under the header", "Export the data again.", path))
-    stored = [numbers.filter(filled) for numbers in grid.stored] or [None] * frame.width
+    stored = [grid.stored[place].filter(filled) if grid.stored else None for place in range(frame.width)]
     columns = tuple(
         Column(heading.header, heading.name, heading.unit, cells, numbers)
         for heading, cells, numbers in zip(grid.header.headings, frame.filter(filled), stored, strict=True)

@@ -87,6 +87,11 @@ def test_a_doubtful_column_is_pointed_out(tmp_path, header, cells, warning):
     assert warning in read(tmp_path, table(header, cells, cells)).findings.warnings[0]
 
 
+def test_fahrenheit_without_its_unit_is_not_taken_for_a_broken_sensor(tmp_path):
+    with pytest.raises(BadInput, match="--unit ambient=F"):
+        read(tmp_path, table("load,ambient", "1,68", "1,72", "1,75", "1,66"))
+
+
 def test_the_user_can_name_columns_and_units(tmp_path):
     content = table("T1.PCT (ch 3),Air,load", "80,68,7", "90,77,7")
     series = read(tmp_path, content, columns={"load": "t1.pct", "ambient": "Air"}, units={"load": "%", "ambient": "F"})

@@ -1,0 +1,67 @@
+"""The models on real transformers: fitted on the first half of each history, and judged on the second."""
+
+import functools
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from gateway.config.transformer import MODEL_NAMES, profile_from
+from gateway.studies.calibration.calibrate import ON_MEASURED_OIL, calibrate
+from gateway.studies.replay.run import run_series
+from tests.support.environment import ROOT, outside_data
+from tests.support.measured import CIGRE, SINTEF
+from tests.support.series_files import invoke, invoke_json
+
+SETS = {"SINTEF": SINTEF, "CIGRE": CIGRE}
+
+
+@functools.cache
+def calibrated(name, model):
+    return calibrate(profile_from(SETS[name].profile, model), SETS[name].series())
+
+
+@pytest.mark.parametrize(
+    ("name", "unfitted", "fitted"), [("SINTEF", (2.79, 6.65), 0.77), ("CIGRE", (2.18, 4.11), 0.84)]
+)
+def test_top_oil_matches_a_separate_least_squares_fit_of_the_iec_equations(tmp_path, name, unfitted, fitted):
+    data = SETS[name]
+    report = invoke_json("calibrate", data.write_profile(tmp_path), *data.arguments(), "--out", tmp_path / "new.yaml")
+    before, after = report["held_out_errors"]["top_oil"].values()
+    assert (before["rmse"], before["max"]) == pytest.approx(unfitted, abs=0.005)
+    assert after["rmse"] <= fitted + 0.05
+    assert {"iec.x", "iec.y"} <= set(report["kept"])
+    assert report["highest_top_oil_residual"] < 2.5
+    assert invoke_json("replay", tmp_path / "new.yaml", *data.arguments())["errors"]["top_oil"]["rmse"] < 1
+
+
+def test_the_nameplate_reads_a_load_step_low_and_the_fit_less_so():
+    step = replace(CIGRE, file="cigre_ttsa/tts-a-summer_step_1min.csv").series()
+    assert np.max(step.measured["hot_spot"]) == 62.5
+    assert run_series(CIGRE.transformer(), step).hot_spot.max() == pytest.approx(59.1, abs=0.05)
+    peak = run_series(calibrated("CIGRE", "iec-60076-7").profile.transformer, step).hot_spot.max()
+    assert 59.1 < peak < 62.5
+    assert f"{peak:.1f} °C" in (ROOT / "docs" / "accuracy.md").read_text()
+
+
+def test_a_history_with_no_ambient_or_rating_gives_no_profile(tmp_path):
+    guesses = ["--column=power_mva=HUFL", "--column=top_oil=OT", "--ambient=10"]
+    path = outside_data("measured/ett_h1/ETTh1_first2000.csv")
+    result = invoke("calibrate", "gouda-25mva", path, *guesses, "--out", tmp_path / "new.yaml")
+    assert (result.exit_code, "no profile was written" in result.stderr) == (2, True)
+
+
+@pytest.mark.parametrize("model", MODEL_NAMES)
+@pytest.mark.parametrize("name", SETS)
+def test_the_accuracy_page_has_todays_figures(name, model):
+    outcome = calibrated(name, model).outcome
+    figures = []
+    for column in ("top_oil", "bottom_oil", "hot_spot", ON_MEASURED_OIL):
+        if errors := outcome.held_out_errors.get(column):
+            figures += [errors.before.rmse, errors.after.rmse]
+    if outcome.highest_top_oil_residual is not None:
+        figures.append(outcome.highest_top_oil_residual)
+    page = (ROOT / "docs" / "accuracy.md").read_text()
+    row = next(line for line in page.split(f"## {name}")[1].splitlines() if line.startswith(f"| `{model}`"))
+    assert [float(text) for text in re.findall(r"\d+\.\d+", row)] == pytest.approx(figures, abs=0.015)
