@@ -95,9 +95,9 @@ class TwoNodeSection(Section):
     """The oil gives the air k2 · (bottom oil − ambient)^(1 + n2) watts."""
     n2: Annotated[float, Field(ge=0, le=3)] | None = None
     """See `k2`."""
-    c1_kj_per_k: Amount | None = None
+    c1_kj_per_k: Annotated[float, Field(ge=0.01, le=1e9)] | None = None
     """Heat capacity of the windings."""
-    c2_kj_per_k: Amount | None = None
+    c2_kj_per_k: Annotated[float, Field(ge=0.01, le=1e9)] | None = None
     """Heat capacity of the oil, core and tank."""
     mean_winding_pu: Annotated[float, Field(ge=0, le=1)] | None = None
     """How far the mean winding lies from bottom oil to hot spot. By default 0.615."""

@@ -33,7 +33,7 @@ _IEC = {
 _WINDING_HEAT = {"copper": 2.75, "aluminium": 1.15}
 """Heat capacity over resistivity, in min·(A/mm²)²/K."""
 _USUAL_MIN = {"oil_time_constant_min": (30.0, 600.0), "winding_time_constant_min": (2.0, 30.0)}
-_COMPUTABLE_S = (1e-6, 1e12)
+_COMPUTABLE_S = (0.01, 1e12)
 """Beyond these, a time constant acts as none or as for ever."""
 _AS_HIGHEST = "as in the highest stage"
 

@@ -1,7 +1,8 @@
-"""Non-linear equations stepped over any time, in sub-steps that each transformer sizes for itself.
+"""Non-linear equations stepped over any time, with the error of each transformer under control.
 
-The method is the second-order exponential Runge-Kutta of Cox and Matthews. Each temperature's own relaxation is solved
-exactly, so a short time constant costs no stability, and a settled transformer crosses a day in one sub-step.
+Most steps are short beside the time constants, and one exponential Runge-Kutta step (Cox and Matthews, second order)
+crosses them. The rest take sub-steps of Ros3 (Sandu and others, 1997), a third-order Rosenbrock method that is stable
+whatever the time constants: a settled transformer crosses a day in one.
 """
 
 from __future__ import annotations
@@ -14,11 +15,15 @@ from numpy.typing import NDArray
 
 from gateway.thermal.losses import Heating, Values
 
-_TOLERANCE_K = 0.02
-"""On a sub-step's first-order error. What is left after its correction is several times smaller."""
+_SHORT_TOLERANCE_K = 0.02
+_STIFF_TOLERANCE_K = 0.01
+"""Each bounds the error of a method one order lower. The step that is taken is several times better."""
+_UNFORESEEN_K = 0.02
 _RELATIVE_ABOVE_K = 250.0
-_MOST_SUBSTEPS = 2000
-"""A bound on the time of one call. Only temperatures far past any melting point need a tenth of it."""
+_GAMMA = 0.435866521508459
+_FOR_EVER_S = 1e10
+_MOST_SUBSTEPS = 1000
+"""A bound on the time of one call. A day after a large change of load takes about 40."""
 _SETTLED_K = 1e-7
 _MOST_ROUNDS = 200
 
@@ -41,37 +46,84 @@ Equations = Callable[[Any, Heating], Callable[[Values], Slopes]]
 
 def integrate(equations: Equations, c: Any, heat: Heating, y: Values, dt: Values) -> Values:
     """`y` (temperatures, n) after `dt` seconds. No column's result depends on another's."""
-    result = np.empty_like(y)
-    columns = np.arange(y.shape[1])
-    left = step = np.broadcast_to(dt, len(columns))
-    slopes = equations(c, heat)
+    dt = np.minimum(dt, _FOR_EVER_S)
+    result, error = _short_step(equations(c, heat), y, dt)
+    columns = np.flatnonzero(error > 1)
+    if not len(columns):
+        return result
+    left = step = np.broadcast_to(dt, len(error))[columns]
+    y, c, heat = y.take(columns, axis=1), columns_of(c, columns), columns_of(heat, columns)
     for _ in range(_MOST_SUBSTEPS):
-        y, rate, stiffness = slopes(y)
-        decay = np.maximum(stiffness * step, 1e-6)
-        share = np.expm1(-decay) / -decay
-        guess = y + share * rate * step
-        there = slopes(guess)
-        correction = (1 - share) / decay * step * (there.rate - rate + stiffness * (there.at - y))
-        error = (np.abs(correction) / np.maximum(np.abs(y), _RELATIVE_ABOVE_K)).max(axis=0)
-        error *= _RELATIVE_ABOVE_K / _TOLERANCE_K
+        further, error = _stiff_step(equations, c, heat, y, step)
         too_long = error > 1
-        y = np.where(too_long, y, guess + correction)
-        left = np.where(too_long, left, left - step)
-        going = left > 0
-        count = np.count_nonzero(going)
-        if not count:
+        y, left = np.where(too_long, y, further), np.where(too_long, left, left - step)
+        step = np.minimum(left, step * np.maximum(0.85 / np.cbrt(np.maximum(error, 1e-3)), 0.05))
+        result[:, columns] = y
+        going = np.flatnonzero(left > 0)
+        if not len(going):
             break
-        step = np.fmin(left, step * np.minimum(0.85 * np.maximum(error, 1e-3) ** -0.4, 5.0).clip(0.05))
-        if count <= len(columns) // 2:
-            result[:, columns] = y
-            kept = np.flatnonzero(going)
-            columns, y, left, step = columns[kept], y.take(kept, axis=1), left[kept], step[kept]
-            c, heat = columns_of(c, kept), columns_of(heat, kept)
-            slopes = equations(c, heat)
-    if len(columns) == result.shape[1]:
-        return y
-    result[:, columns] = y
+        if len(going) < len(columns):
+            columns, y, left, step = columns[going], y.take(going, axis=1), left[going], step[going]
+            c, heat = columns_of(c, going), columns_of(heat, going)
     return result
+
+
+def _error(kelvins: Values, y: Values, tolerance: float) -> Values:
+    """(n,) 1 at the tolerance."""
+    relative = np.abs(kelvins) / np.maximum(np.abs(y), _RELATIVE_ABOVE_K)
+    return np.asarray(relative.max(axis=0) * (_RELATIVE_ABOVE_K / tolerance))
+
+
+def _short_step(slopes: Callable[[Values], Slopes], y: Values, dt: Values) -> tuple[Values, Values]:
+    y, rate, stiffness = slopes(y)
+    decay = np.maximum(stiffness * dt, 1e-6)
+    share = np.expm1(-decay) / -decay
+    there = slopes(y + share * rate * dt)
+    correction = (1 - share) / decay * dt * (there.rate - rate + stiffness * (there.at - y))
+    # Over more than a time constant, the temperatures pull on each other in ways that the correction cannot see.
+    spans = np.maximum(stiffness, there.stiffness).max(axis=0) * dt
+    return y + share * rate * dt + correction, np.maximum(_error(correction, y, _SHORT_TOLERANCE_K), spans)
+
+
+def _stiff_step(equations: Equations, c: Any, heat: Heating, y: Values, dt: Values) -> tuple[Values, Values]:
+    # A middle axis carries copies of the state, each with one temperature nudged, which give the Jacobian.
+    slopes = equations(c, heat._replace(ohmic=heat.ohmic[:, None], eddy=heat.eddy[:, None], stray=heat.stray[:, None]))
+    count = len(y)
+    nudge = 1e-7 * np.maximum(np.abs(y).max(axis=0), 100.0)
+    at, rates, _ = slopes(y[:, None] + np.eye(count, count + 1, 1)[..., None] * nudge)
+    y, rate = at[:, 0], rates[:, 0]
+    matrix = (rates[:, :1] - rates[:, 1:]) * (dt / nudge) + np.eye(count)[..., None] / _GAMMA
+    inverse = _inverse(matrix)
+
+    def solved(right: Values) -> Values:
+        return np.asarray((inverse * right).sum(axis=1))
+
+    k1 = solved(dt * rate)
+    second = dt * slopes((y + k1)[:, None]).rate[:, 0]
+    k2 = solved(second - 1.0156171083877702 * k1)
+    k3 = solved(second + 4.07599564525377 * k1 + 9.207679429833079 * k2)
+    error = 0.5 * k1 - 2.907955871680547 * k2 + 0.2235406989781157 * k3
+    end, end_rate, _ = (
+        values[:, 0] for values in slopes((y + k1 + 6.1697947043828245 * k2 - 0.42772256543218573 * k3)[:, None])
+    )
+    # Ros3 looks at the first half of its step alone. A switch in the second shows as a rate off the Jacobian's line.
+    unforeseen = solved(dt * (end_rate - rate) - (end - y) / _GAMMA) + (end - y)
+    return end, np.maximum(_error(error, y, _STIFF_TOLERANCE_K), _error(unforeseen, y, _UNFORESEEN_K))
+
+
+def _inverse(matrix: Values) -> Values:
+    """Of each matrix in (k, k, n), in place, by Gauss-Jordan. Heat flows downhill, so the diagonal is a fit pivot.
+
+    LAPACK is several times slower on so many matrices so small.
+    """
+    for row in range(len(matrix)):
+        column = matrix[:, row].copy()
+        matrix[:, row] = 0.0
+        matrix[row, row] = 1.0
+        pivot_row = matrix[row] / column[row]
+        matrix -= column[:, None] * pivot_row
+        matrix[row] = pivot_row
+    return matrix
 
 
 def columns_of(record: Record, columns: NDArray[np.intp]) -> Record:
