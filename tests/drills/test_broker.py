@@ -38,7 +38,7 @@ def test_every_seq_arrives_though_the_broker_stops_and_freezes_and_the_gateway_i
         service.until(lambda: broker.retained("hotspot/status") == "online", "online")
         service.until(lambda: heard.objects(STATE)[-1] == heard.objects("hotspot/T1/latest")[-1], "the present")
         assert service.stop() == 0
-    assert broker.retained("hotspot/status") == "offline"
+    wait_for(lambda: broker.retained("hotspot/status") == "offline", "offline")
 
     for topic in (STATE, "hotspot/T1/event", "hotspot/event"):
         messages = heard.once_each(topic)

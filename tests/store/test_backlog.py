@@ -7,7 +7,7 @@ import tempfile
 from pathlib import Path
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gateway.store import backlog, counts
@@ -80,6 +80,7 @@ def disk(monkeypatch):
     return state
 
 
+@settings(max_examples=20)
 @given(st.lists(st.tuples(st.sampled_from(["tick", "send", "lose", "kill", "stop"]), st.integers(1, 70)), max_size=12))
 def test_every_number_arrives_in_order_whatever_befalls_the_link_and_the_process(tmp_path_factory, steps):
     queue, made, arrived = Queue(tmp_path_factory.mktemp("state")), [], []

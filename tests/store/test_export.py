@@ -42,9 +42,13 @@ def store(site, ticks, ids=("T1",), start=MIDNIGHT, **snapshot):
     record(layout, [make_snapshot(layout, n, {"hot_spot": n}, time=start + n, **snapshot) for n in ticks])
 
 
-@pytest.mark.parametrize("phases", [3, 1])
-def test_replay_reads_a_thinned_history_with_no_flags_and_agrees_with_the_service(tmp_path, phases):
-    rig = Rig(tmp_path, profile={"phases": phases}, period_s=10, epoch=MIDNIGHT)
+@pytest.mark.parametrize(
+    "profile",
+    [{"lower_stages": [{"cooling": "ONAN", "rated_power_mva": 20}]}, {"phases": 1}],
+    ids=["stages", "one phase"],
+)
+def test_replay_reads_a_thinned_history_with_no_flags_and_agrees_with_the_service(tmp_path, profile):
+    rig = Rig(tmp_path, profile=profile, period_s=10, epoch=MIDNIGHT)
     rig.layout.state_dir.mkdir()
 
     def afternoon():

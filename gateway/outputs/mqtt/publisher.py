@@ -12,7 +12,7 @@ from gateway.outputs import Link
 from gateway.outputs.mqtt.connection import DetachedExecutor
 from gateway.outputs.mqtt.forwarder import Forwarder
 from gateway.outputs.mqtt.messages import StateWriter, event_message, gone_stale
-from gateway.snapshot import Event, Health, Layout, Snapshot
+from gateway.snapshot import Event, Health, Layout, Severity, Snapshot
 from gateway.store.backlog import Backlog
 from gateway.store.trouble import Trouble
 
@@ -21,6 +21,7 @@ _STALE_PERIODS = 4.5
 _ANNOUNCE_DROPS_EVERY_S = 3600.0
 _GOODBYE_REAL_S = 0.6
 _MOMENT_REAL_S = 0.05
+_BROKER_NEWS: dict[bool, tuple[str, Severity]] = {True: ("up", "info"), False: ("down", "warning")}
 
 
 async def serve(settings: MqttSection, layout: Layout, link: Link) -> None:
@@ -114,11 +115,16 @@ class _Publisher:
             self._drops_due_at = snapshot.monotonic + _ANNOUNCE_DROPS_EVERY_S
 
     def _report(self, broker: Health | None = None) -> None:
+        storage = self._trouble.health()
         if broker:
             if broker.ok:
                 self._drops_due_at = -math.inf
+            if not storage.ok and (self._broker is None or self._broker.ok != broker.ok):
+                # The service logs only changes of the health as a whole, which the storage fault now holds down.
+                state, severity = _BROKER_NEWS[broker.ok]
+                self._link.announce(Event(time.time(), None, "protocol", "broker", state, broker.detail, severity))
             self._broker = broker
-        health, storage = self._broker, self._trouble.health()
+        health = self._broker
         if not storage.ok:
             health = Health(False, f"storage: {storage.detail}" + (f"; {health.detail}" if health else ""))
         if health and health != self._reported:

@@ -114,3 +114,14 @@ async def test_two_gateways_with_one_prefix_are_told_so(broker, publishing, tmp_
     (tmp_path / "other").mkdir()
     async with publishing() as link, publishing(folder=tmp_path / "other"):
         await eventually(lambda: any("same prefix" in health.detail for health in link.reports))
+
+
+async def test_a_storage_fault_does_not_hide_the_brokers_coming_and_going(broker, publishing, tmp_path):
+    (tmp_path / "mqtt-backlog.db").write_text("not a database" * 100)
+    broker.start()
+    async with publishing() as link:
+        await eventually(lambda: len(link.events) == 2)
+        broker.kill()
+        await eventually(lambda: "refused" in link.health.detail)
+    assert link.health.detail.startswith("storage:")
+    assert [event.state for event in link.events] == ["damaged", "up", "down"]
