@@ -88,7 +88,7 @@ def _settle(file: TransformerFile, name: str, ledger: Ledger) -> Transformer:
         insulation=insulation,
         normal_life_h=ledger.assume("ageing.normal_life_h", file.ageing.normal_life_h, 180_000.0, "IEEE C57.91"),
         life_consumed_h=file.ageing.life_consumed_h,
-        bubble_inception_c=file.bubbles and _bubble_inception_c(file.bubbles, ledger.under("bubbles")),
+        bubble_inception_c=_bubble_inception_c(file.bubbles, ledger.under("bubbles")) if file.bubbles else None,
         variable_time_constant=model == "ieee-clause7" and file.ieee.variable_time_constant,
         correct_losses=correct_losses,
         conductor=resistive.assume("conductor", file.conductor, "copper", "the default"),
@@ -115,7 +115,7 @@ def _check_nameplate(file: TransformerFile, ledger: Ledger) -> None:
         ledger.fault("phases", "2 is not a choice", "Use 1 or 3.")
     if file.lv_kv > file.hv_kv:
         ledger.fault("lv_kv", f"{file.lv_kv:g} kV is above hv_kv", "Give both in kilovolts, the higher as hv_kv.")
-    ratings = [own.rated_power_mva for own in (*file.lower_stages, file)]
+    ratings = [*(own.rated_power_mva for own in file.lower_stages), file.rated_power_mva]
     for place, (rating, above) in enumerate(pairwise(ratings)):
         key = f"lower_stages.{place}.rated_power_mva"
         if rating >= above:

@@ -124,7 +124,7 @@ class Fleet:
         if all(name in saved for name in names):
             return np.pad(np.array([saved[name] for name in names], dtype=np.float64), (0, WIDTH - len(names)))
         constants = StageTable(model, [unit]).highest()
-        return pack(model, model.state_at(constants, _saved_nodes(saved)))[0]
+        return pack(model, model.state_at(constants, _saved_nodes(saved))).ravel()
 
     def _each(self, work: Callable[[_Group], State]) -> Values:
         if len(self._groups) == 1:

@@ -118,7 +118,7 @@ def constants(transformer: Transformer, stage: Stage) -> Constants[float]:
 def _fluidity(c: Constants[Values], film: Values, rated_film: Values) -> Values:
     """The fourth root of rated over present viscosity [28]."""
     absolute = np.minimum(np.maximum(film, _COLDEST_C), HOTTEST_C) + 273
-    return np.exp(c.viscosity / (rated_film + 273) - c.viscosity / absolute)
+    return np.asarray(np.exp(c.viscosity / (rated_film + 273) - c.viscosity / absolute))
 
 
 def _half_spread(c: Constants[Values], rise: Values) -> Values:
