@@ -15,7 +15,7 @@ def test_every_seq_arrives_though_the_broker_stops_and_freezes_and_the_gateway_i
     site.write(mqtt={"broker": broker.url, "prefix": "hotspot", "keepalive_s": 2})
     heard = broker.start().subscribe()
     with site.run() as service:
-        service.until_serving().until(lambda: heard.payloads(STATE), "a state")
+        service.until_serving().until(lambda: service.said("mqtt up") and heard.payloads(STATE), "a state")
         broker.stop()
         service.until_said("mqtt down")
         site.switch_the_relay(service)
@@ -25,7 +25,7 @@ def test_every_seq_arrives_though_the_broker_stops_and_freezes_and_the_gateway_i
         service.until(lambda: len(service.said("mqtt up")) > 1 and len(heard.payloads(STATE)) > sent, "a return")
         broker.freeze()
         site.switch_the_relay(service)
-        service.until_said("it acknowledged nothing")
+        service.until(lambda: len(service.said("mqtt down")) > 1, "the silence to be noticed")
         site.switch_the_relay(service)
         service.let_tick(5)
         service.kill()
