@@ -66,6 +66,12 @@ def _weighted(errors: Values, scatter: Scatter) -> Values:
     return np.asarray(np.copysign(softened, errors) / scatter.worth)
 
 
+def _slopes(function: Callable[[Values], Values], x: Values, high: Values, places: Sequence[int]) -> Values:
+    """By steps that stay under `high`, since a profile may hold the highest value that its key allows."""
+    at, steps = function(x), np.diag(np.where(x + _STEP > high, -_STEP, _STEP))
+    return np.column_stack([(function(x + steps[place]) - at) / steps[place, place] for place in places])
+
+
 @dataclass(frozen=True)
 class Problem:
     residuals: Residuals
@@ -91,8 +97,7 @@ class Problem:
         def weighted(x: Values) -> Values:
             return np.concatenate([_weighted(*pair) for pair in zip(self.residuals(x), fit.scatter, strict=True)])
 
-        at, steps = weighted(fit.x), _STEP * np.eye(len(fit.x))
-        slopes = np.column_stack([(weighted(fit.x + steps[place]) - at) / _STEP for place in (*free, *doubts)])
+        slopes = _slopes(weighted, fit.x, self.high, (*free, *doubts))
         shifts = np.zeros((len(fit.x), len(doubts)))
         shifts[list(free)] = -np.linalg.lstsq(slopes[:, : len(free)], slopes[:, len(free) :])[0]
         shifts *= list(doubts.values())
@@ -119,9 +124,7 @@ class Problem:
             return latest[own.tobytes()]
 
         def jacobian(shift: Values) -> Values:
-            at = weighted(shift)
-            steps = np.diag(np.where(start + shift + _STEP > high, -_STEP, _STEP))
-            return np.column_stack([(weighted(shift + step) - at) / step.sum() for step in steps])
+            return _slopes(weighted, shift, high - start, range(len(free)))
 
         # Solved as an offset, so that the first step is limited to a few tolerances.
         result = least_squares(

@@ -16,6 +16,7 @@ FEWEST_ROWS = 12
 HALF_LOAD_PU = 0.5
 
 _FLAT_K = 1.0
+_SENSORS_DIFFER_K = 0.5
 _FLAT_PU = 0.05
 _EXPONENT_SPAN_PU = 0.2
 _IDLE_PU = 0.05
@@ -51,7 +52,7 @@ def screen(series: Series, names: list[str], fitted: slice, held_out: slice) -> 
         if cooler in temperatures and warmer in temperatures and {cooler, warmer} & set(names):
             difference = (temperatures[warmer] - temperatures[cooler])[running & series.drive.energized]
             difference = difference[~np.isnan(difference)]
-            if len(difference) and (typical := float(np.median(difference))) < 0:
+            if len(difference) and (typical := float(np.median(difference))) < -_SENSORS_DIFFER_K:
                 cause = f"{header(warmer)} is typically {-typical:.1f} K below {header(cooler)}: they look swapped"
                 raise refuse(cause, f"Name them with --column, or leave a faulty sensor out with --column {warmer}=.")
     if np.nanmax(load[fitted]) < _IDLE_PU:

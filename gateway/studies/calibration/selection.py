@@ -40,6 +40,10 @@ def select(
         fit = problem.fit(free, fit.x, fit.scatter) if fit else problem.fit(free, problem.prior)
         errors = fit.errors
         doubts = {i: why for i in free if (why := _doubt(constants[i], fit.x[i] - problem.prior[i], errors[i]))}
+        held_lags = {c.stage for c in constants if c.kind == "lag" and c.key in reasons}
+        for place in free:
+            if constants[place].kind == "shape" and constants[place].stage in held_lags:
+                doubts.setdefault(place, "it rests on a time constant that the history does not fix")
         if not doubts:
             _refuse_bounds(tuning, problem, fit, free, path)
             if not fit.converged:

@@ -23,7 +23,7 @@ def calibrate(folder, columns, model="ieee-clause7", profile=None):
 
 @pytest.mark.parametrize("model", KNOWN)
 def test_each_model_gives_back_its_constants(tmp_path, model):
-    days = 2 if model == "ieee-annex-g" else 4
+    days = {"ieee-annex-g": 1.5, "two-node": 2, "thermal-circuit": 2}.get(model, 4)
     report, profile = calibrate(tmp_path, history(model, days=days), model, GUESSES)
     assert profile.transformer.model == model
     for key, true in KNOWN[model][1].items():
@@ -75,6 +75,13 @@ def test_top_oil_alone_leaves_the_winding_as_it_was(tmp_path):
     assert set(report["fitted"]) == {RISE, OIL_TAU, "ieee.n"}
     assert report["kept"][GRADIENT] == {"value": 25, "reason": "no hot spot is measured"}
     assert profile.values[WINDING_TAU] == 7
+
+
+def test_a_kept_constant_may_be_the_highest_that_its_key_allows(tmp_path):
+    columns = history("ieee-clause7")
+    del columns["hot_spot"]
+    report, _ = calibrate(tmp_path, columns, profile={"ieee": {"m": 2}})
+    assert report["kept"]["ieee.m"]["value"] == 2
 
 
 def test_the_hot_spot_alone_can_determine_the_oil_too(tmp_path):
