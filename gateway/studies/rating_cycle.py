@@ -79,6 +79,10 @@ def read_cycle(path: Path, transformer: Transformer, options: SeriesOptions) -> 
     if not 2 <= len(series) <= MOST_ROWS:
         cause = f"a daily cycle has 2 to {MOST_ROWS:,} rows, and this has {len(series):,}"
         raise BadInput(Problem(cause, "Give a row for each step of the load, at most one a minute.", path))
+    if series.findings.repairs["bridged_cells"]:
+        # In a history one row is little. Here it can be the peak, or half of the day.
+        found = "; ".join(n.removeprefix("bridged ") for n in series.findings.notes if "missing value" in n)
+        raise BadInput(Problem(f"a daily cycle needs every value, and has {found}", "Fill them in.", path))
     durations = np.append(steps, rest) if options.stamps == "start" else np.insert(steps, 0, rest)
     # Uneven steps are the cycle's own, and no gaps.
     notes = [note for note in series.findings.notes if "short gap" not in note] + series.findings.warnings

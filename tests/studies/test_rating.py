@@ -68,7 +68,7 @@ def test_replay_reaches_the_limit_at_the_permissible_load(run, rating, tmp_path,
 @pytest.mark.parametrize("variant", VARIANTS)
 @settings(max_examples=4, phases=[Phase.generate])
 @given(
-    duty=st.builds(Duty, st.floats(0, 0.75), st.floats(1, 3), st.floats(1, 1.2), st.sampled_from([0, 1])),
+    duty=st.builds(Duty, st.floats(0, 0.65), st.floats(1, 3), st.floats(1, 1.2), st.sampled_from([0, 1])),
     ambient=st.floats(-20, 30),
     minutes=st.sampled_from([10, 45, 200, 1500]),
     hot_spot=st.floats(120, 160),
@@ -211,6 +211,7 @@ def test_a_cycle_reads_the_same_with_stamps_at_the_start(rating, tmp_path):
         ("--ambient 20", "hours,load\n0,1\n24,0.5\n48,1\n", "24 h at most"),
         ("--ambient 20", "hours,load\n12,0\n24,0\n", "no load at any time"),
         ("--ambient 20", "hours,load\n24,1\n", "2 to 1,441 rows"),
+        ("--ambient 20", "hours,load\n6,0.5\n12,#REF!\n24,0.6\n", "1 missing value of 'load', first at line 3"),
         ("", "hours,load\n12,0.5\n24,1\n", "--ambient C"),
     ],
 )

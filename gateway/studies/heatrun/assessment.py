@@ -81,12 +81,14 @@ def assess(
         lagged(seconds, load ** (2 * stage.m), stage.winding_time_constant_s, held=True)
         for load in (simulated, applied)
     )
+    notes = list(log.notes)
     gradient, source = None, "the log has no hot_spot, and there are neither hot resistances nor runs"
     if "hot_spot" in log:
         gradient, source = (log["hot_spot"][: last + 1] - oil) * at_load / np.maximum(at_current, 1e-9), "measured"
     elif hot is not None:
-        shutdowns = evaluate_shutdown(log, last, hot, stage.oil_time_constant_s).values()
-        at_end = factor * max(shutdown.curve.start.value for shutdown in shutdowns)
+        shutdowns = evaluate_shutdown(log, last, hot, stage.oil_time_constant_s)
+        notes += [*hot.notes, *(note for name, shutdown in shutdowns.items() for note in shutdown.notes(name))]
+        at_end = factor * max(shutdown.gradient.value for shutdown in shutdowns.values())
         gradient, source = at_end * at_load / at_current[-1], f"from hot resistance, with a factor of {factor:.3g}"
     elif tested:
         gradient, source = stage.hot_spot_gradient_k * at_load, "from the runs' rated gradient"
@@ -119,7 +121,9 @@ def assess(
     fleet, drive = Fleet([transformer]), Duty().drive(simulated, ambient)
     start = fleet.with_oil(fleet.steady(Duty().drive(simulated[0], ambient[0])), oil[:1], np.full(1, np.nan))
     calculated = run_history(transformer, seconds, drive, start[0]).top_oil - ambient
-    return Assessment(items, seconds / 3600, current, rise, calculated, hot_spot_rise, settings, plan, log.notes)
+    return Assessment(
+        items, seconds / 3600, current, rise, calculated, hot_spot_rise, settings, plan, tuple(dict.fromkeys(notes))
+    )
 
 
 def _limited(clause: str, what: str, value: float, limit: float, unit: str) -> Item:

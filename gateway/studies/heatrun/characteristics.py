@@ -20,6 +20,7 @@ _LEAST_LOAD_RATIO = 1.35
 _NEAR_RATED_PU = 0.15
 _EXPONENTS = {"n": (0.5, 1.2), "m": (0.4, 1.25)}
 _MOST_EXPONENT_ERROR, _MOST_TIME_ERROR, _MOST_MISS = 0.05, 0.1, 0.06
+_MOST_FLOOR_EFFECT = 0.03
 _METHODS_AGREE_K = 5.0
 
 
@@ -70,15 +71,23 @@ def characterise(
 
     losses = [relative_loss(run.simulated_load, nameplate.no_load_share) for run in runs]
     oil_law = _law("n", 1, losses, [run.ultimate_rise for run in runs], faults)
-    loads, gradients = [run.last_load for run, _ in measured], [shutdown.curve.start for _, shutdown in measured]
+    loads, gradients = [run.last_load for run, _ in measured], [shutdown.gradient for _, shutdown in measured]
     winding_law = _law("m", 2, loads, gradients, faults)
+    if winding_law and any(shutdown.free_floor for _, shutdown in measured):
+        # Warmer oil in the ducts grows with the load, and leaves m as it is. A wrong cold resistance does not.
+        decaying = fit_power_law(loads, [shutdown.curve.start for _, shutdown in measured])
+        if (moved := abs(decaying.exponent.value - winding_law.exponent.value) / 2) > _MOST_FLOOR_EFFECT:
+            faults.append(
+                f"'{hottest}' levels off {at_rated[hottest].floor_k:+.1f} K from the average oil, which moves the "
+                f"exponent m by {moved:.2f}. Check its cold resistance and temperature."
+            )
 
     # 9.8.1 takes the rated values from the rated run. The exponents only take up its small distance from rated load.
     oil_power = oil_law.exponent.value if oil_law else 0.9
     to_rated_oil = relative_loss(rated.simulated_load, nameplate.no_load_share) ** -oil_power
     to_rated_winding = rated.last_load ** -(winding_law.exponent.value if winding_law else 1.6)
     top_oil_rise = rated.ultimate_rise.value * to_rated_oil
-    gradient = at_rated[hottest].curve.start.value * to_rated_winding
+    gradient = at_rated[hottest].gradient.value * to_rated_winding
     log, last_hour = rated.log, rated.log.last(HOUR_S, rated.held.stop - 1)
     below_top = float((log["top_oil"] - log.average_oil)[last_hour].mean()) * to_rated_oil
     average_oil_rise = top_oil_rise - below_top

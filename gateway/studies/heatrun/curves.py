@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import least_squares
-from scipy.special import fdtri
+from scipy.special import fdtri, stdtrit
 
 from gateway.studies.heatrun.equations import Values
 
@@ -16,6 +16,7 @@ WINDING_TIME_CONSTANTS_S = (20.0, 3600.0)
 _ON_BOUND = 0.02
 _SIGNIFICANCE = 0.001
 _LEAST_NOISE_K = 0.02
+_HARMLESS_FLOOR_K, _ANY_OFFSET_K = 0.4, 100.0
 
 
 class NoFit(ValueError):
@@ -131,8 +132,14 @@ def _fit_windings(curves: Sequence[WindingReadings]) -> tuple[list[Lag], float]:
     return lags, float(np.square(residuals(x)).sum())
 
 
-def fit_floor(curve: WindingReadings) -> Estimate:
-    """How far over the average oil the curve would level off, were it free to."""
+def with_free_floor(curve: WindingReadings) -> WindingReadings:
+    """For a curve that may level off at any distance from the oil. The fits then give the part that decays."""
+    any_offset = np.full((len(curve.seconds), 1), _ANY_OFFSET_K)
+    return replace(curve, oil_errors=np.hstack([curve.oil_errors, any_offset]))
+
+
+def misses_the_oil(curve: WindingReadings) -> bool:
+    """Whether the curve levels off away from the average oil, by more than chance and more than is harmless."""
 
     def residuals(x: Values) -> Values:
         return np.asarray(x[1] * np.exp(-curve.seconds / np.exp(x[0])) + x[2] - curve.gradient)
@@ -140,8 +147,9 @@ def fit_floor(curve: WindingReadings) -> Estimate:
     try:
         x, errors, _ = _solve(residuals, [np.log(400), curve.gradient[0], 0], WINDING_TIME_CONSTANTS_S, "winding")
     except NoFit:
-        return Estimate(0.0, np.inf)
-    return Estimate(float(x[2]), float(errors[2]))
+        return False
+    error = np.hypot(errors[2], np.linalg.norm(curve.oil_errors[-1]))
+    return bool(abs(x[2]) > max(_HARMLESS_FLOOR_K, stdtrit(len(curve.seconds) - 3, 1 - _SIGNIFICANCE / 2) * error))
 
 
 def pooled_if_alike(curves: Sequence[WindingReadings]) -> list[Lag]:

@@ -80,11 +80,13 @@ def _evaluate_runs(result: Evaluation, source: str) -> None:
             hot = read_resistances(run.settings.resistance, file)
             shutdowns = evaluate_shutdown(run.log, run.last_loaded, hot, run.oil_time_constant_s)
             result.shutdowns.append(shutdowns)
-            notes = (*run.log.notes, *run.notes, *(note for found in shutdowns.values() for note in found.notes))
-            result.notes += [f"run '{run.name}': {note}" for note in dict.fromkeys(notes)]
+            result.notes += [f"run '{run.name}': {note}" for note in (*run.log.notes, *run.notes, *hot.notes)]
     if problems:
         raise BadInput(*problems)
     result.shutdowns = share_time_constants(result.shutdowns)
+    for run, shutdowns in zip(result.runs, result.shutdowns, strict=True):
+        notes = (note for name, shutdown in shutdowns.items() for note in shutdown.notes(name))
+        result.notes += [f"run '{run.name}': {note}" for note in dict.fromkeys(notes)]
     result.characteristics = found = characterise(result.runs, result.shutdowns, file.hot_spot, nameplate)
     result.faults += found.faults
     result.notes += found.notes

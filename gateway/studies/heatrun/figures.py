@@ -74,7 +74,9 @@ def _windings(path: Path, result: Evaluation) -> None:
                     _dots(panel, curve.seconds / 60, shutdown.readings.gradient, colour, f" {one_line(run.name)[:24]}")
                     seconds = np.linspace(0, curve.seconds[-1], 60)
                     panel.plot(
-                        seconds / 60, curve.start.value * np.exp(-seconds / curve.time_constant_s.value), color=colour
+                        seconds / 60,
+                        shutdown.floor_k + curve.start.value * np.exp(-seconds / curve.time_constant_s.value),
+                        color=colour,
                     )
             panel.set_ylabel(f"{one_line(name)[:24]}, K")
             legend(panel)
@@ -87,7 +89,7 @@ def _exponents(path: Path, result: Evaluation, found: Characteristics) -> None:
     ]
     pairs = zip(result.runs, result.shutdowns, strict=True)
     winding = [
-        (run.last_load, s[found.hottest_winding].curve.start.value) for run, s in pairs if found.hottest_winding in s
+        (run.last_load, s[found.hottest_winding].gradient.value) for run, s in pairs if found.hottest_winding in s
     ]
     with plotting(path, "The exponents, on logarithmic scales", (1, 1), share_x=False, size=(10, 6.5)) as (
         upper,

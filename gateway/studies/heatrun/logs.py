@@ -16,6 +16,7 @@ from gateway.studies.heatrun.equations import Values
 from gateway.studies.series.findings import Findings, counted
 from gateway.studies.series.headings import fold_name
 from gateway.studies.series.lookup import find_column, listed
+from gateway.studies.series.numerals import DecimalMark
 from gateway.studies.series.options import SeriesOptions
 from gateway.studies.series.table import Column, Table, read_table
 from gateway.studies.series.timeline import read_timeline
@@ -106,10 +107,11 @@ class Resistances:
     path: Path
     temperatures: dict[str, tuple[Values, Values]]
     """By winding: seconds since the shutdown, and °C."""
+    notes: tuple[str, ...]
 
 
 def options_of(file: HeatRunFile) -> SeriesOptions:
-    decimal = None if file.decimal is None else "." if file.decimal == "point" else ","
+    decimal: DecimalMark | None = None if file.decimal is None else "." if file.decimal == "point" else ","
     return SeriesOptions(timezone=file.timezone, dates=file.dates, decimal=decimal)
 
 
@@ -176,7 +178,7 @@ def read_resistances(path: Path, file: HeatRunFile) -> Resistances:
     )
     _limit_rows(table, MOST_READINGS)
     seconds = _since_shutdown(table)
-    temperatures = {}
+    temperatures, notes = {}, []
     for name, winding in file.windings.items():
         if (column := table.find(name)) is None or column.cells.is_null().all():
             continue
@@ -186,13 +188,15 @@ def read_resistances(path: Path, file: HeatRunFile) -> Resistances:
         if len(rows) < _LEAST_READINGS:
             cause = f"'{column.header}' has {counted(len(rows), 'reading')}"
             raise table.refusal(cause, f"A cooling curve needs {_LEAST_READINGS}, and is better with 20 or more.")
+        if left_out := column.cells.count() - len(rows):
+            notes.append(f"left out {counted(left_out, 'reading')} of '{column.header}': no number, or a repeated time")
         if np.ptp(celsius[rows]) == 0:
             raise table.refusal(f"'{column.header}' is flat", "Export the resistances with all their digits.")
         temperatures[name] = (seconds[rows], celsius[rows])
     if not temperatures:
         cause = f"no column is named for a winding ({', '.join(file.windings)})"
         raise table.refusal(cause, f"Head each column of resistances with its name in windings. {listed(table)}")
-    return Resistances(path, temperatures)
+    return Resistances(path, temperatures, tuple(notes))
 
 
 def _open(path: Path, file: HeatRunFile, names: Collection[str]) -> tuple[Table, SeriesOptions]:

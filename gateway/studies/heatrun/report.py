@@ -115,7 +115,7 @@ def _windings(result: Evaluation) -> Part:
                 name,
                 f"{run.last_load:.3f}",
                 f"{s.winding_c:.1f}",
-                _shown(s.curve.start, 2),
+                _shown(s.gradient, 2),
                 _shown(s.curve.time_constant_s, 2, 60),
             ]
             for name, s in shutdowns.items()
@@ -196,12 +196,12 @@ def summary(result: Evaluation) -> dict[str, object]:
                 "simulated_load": run.simulated_load,
                 "top_oil_rise_k": run.equilibrium.rise,
                 "ultimate_top_oil_rise_k": run.ultimate_rise.value,
-                "heating_time_constant_min": value(run.heating and run.heating.time_constant_s, 60),
-                "cooling_time_constant_min": value(run.cooling and run.cooling.time_constant_s, 60),
+                "heating_time_constant_min": value(run.heating.time_constant_s if run.heating else None, 60),
+                "cooling_time_constant_min": value(run.cooling.time_constant_s if run.cooling else None, 60),
                 "windings": {
                     name: {
                         "temperature_c": shutdown.winding_c,
-                        "gradient_k": shutdown.curve.start.value,
+                        "gradient_k": shutdown.gradient.value,
                         "time_constant_min": value(shutdown.curve.time_constant_s, 60),
                     }
                     for name, shutdown in shutdowns.items()

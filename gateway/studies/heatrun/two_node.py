@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -66,13 +67,13 @@ def fit_conductance(watts: Values, difference: Values, name: str) -> Conductance
         return np.asarray(x[0] * (watts / middle) ** x[1] - difference)
 
     free = least_squares(residuals, [difference.mean(), 0.8])
-    (at_middle, power), errors = free.x, standard_errors(np.asarray(free.jac), free.fun)[0]
+    (at_middle, power), errors = map(float, free.x), standard_errors(np.asarray(free.jac), free.fun)[0]
     if power < 1 / (1 + _MOST_EXPONENT):
         raise NoFit(f"the fit of {name} ends on its bound of {_MOST_EXPONENT}: the temperatures hardly follow the loss")
     if power > 1.25:
         raise NoFit(f"the fit of {name} ends on its bound of 0: the temperatures grow much faster than the loss")
     if power > 1:
-        at_middle, power = middle * (watts @ difference) / (watts @ watts), 1.0
+        at_middle, power = float(middle * (watts @ difference) / (watts @ watts)), 1.0
     miss = float(np.abs(residuals(np.array([at_middle, power]))).max())
     return Conductance(
         float(middle / at_middle ** (1 / power)), Estimate(float(1 / power - 1), float(errors[1] / power**2)), miss
@@ -101,7 +102,7 @@ def fit_capacities(
     fit = least_squares(
         residuals,
         [*guess, *measured[0]],
-        jac=lambda x: _slopes_of(residuals, x),
+        jac=functools.partial(_slopes_of, residuals),
         bounds=(low, high),
         xtol=1e-5,
         ftol=1e-5,

@@ -139,10 +139,11 @@ def test_a_run_with_other_coolers_is_noticed(tmp_path, keys):
     assert_refused(evaluate(tmp_path, keys), 1, "off the line for the exponent n", "same coolers")
 
 
-def test_a_wrong_cold_temperature_makes_no_profile(tmp_path, keys):
-    keys["windings"] = {"lv": {"cold_resistance_ohm": 0.0405, "cold_temperature_c": 26}}
+@pytest.mark.parametrize(("cold_c", "status"), [(26, 2), (22.5, 1), (19.5, 1)])
+def test_a_wrong_cold_temperature_makes_no_profile(tmp_path, keys, cold_c, status):
+    keys["windings"] = {"lv": {"cold_resistance_ohm": 0.0405, "cold_temperature_c": cold_c}}
     result = evaluate(tmp_path, keys)
-    assert_refused(result, 2, "cold resistance")
+    assert_refused(result, status, "cold resistance")
 
 
 def test_typical_losses_are_not_enough(tmp_path, keys):
