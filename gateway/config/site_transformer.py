@@ -102,7 +102,11 @@ class TransformerSection(Section):
 
     def contact_settings(self) -> list[ContactSetting]:
         """Every contact. Those that lack the input that they watch are disabled."""
-        lacking = self._lacking()
+        lacking = set(self._lacking())
+        # A typical oil rise misses the real oil by far more than lost fans add, so the alarm would stand for good.
+        guessed = any(value.assumed and value.key == "thermal.top_oil_rise_k" for value in self.profile.derived)
+        if guessed and self.contacts.cooling_alarm is None:
+            lacking.add("cooling_alarm")
         settings = [
             replace(setting, info=replace(setting.info, enabled=False)) if setting.info.name in lacking else setting
             for setting in self.contacts.settings()

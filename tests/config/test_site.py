@@ -69,3 +69,13 @@ def test_modbus_units_are_given_in_order_until_they_run_out(tmp_path):
     site = load_site(write_site(tmp_path, ids=[f"T{n}" for n in range(250)], modbus={"listen": 5020}))
     assert [info.modbus_unit for info in layout_of(site).transformers] == [*range(1, 248), None, None, None]
     assert "3 transformers, from T247 on" in warnings_for(site)[0]
+
+
+@pytest.mark.parametrize(
+    ("thermal", "listed", "enabled"),
+    [({"top_oil_rise_k": 40}, {}, True), ({}, {}, False), ({}, {"cooling_alarm": {"pickup_k": 15}}, True)],
+)
+def test_the_cooling_alarm_does_not_rest_on_an_assumed_oil_rise_unless_asked_to(tmp_path, thermal, listed, enabled):
+    path = write_site(tmp_path, profile={"thermal": thermal}, inputs={"top_oil": "rtd.ch2"}, **contacts(**listed))
+    (info,) = layout_of(load_site(path)).transformers
+    assert {contact.name: contact.enabled for contact in info.contacts}["cooling_alarm"] == enabled
