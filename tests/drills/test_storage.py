@@ -81,7 +81,7 @@ def test_on_a_full_disk_it_protects_publishes_and_keeps_life_and_then_catches_up
         with site.run(before=disk.enter) as service:
             service.until_serving().until(lambda: len(heard.payloads(STATE)) > sent and storage_fails(service))
             assert heard.objects(STATE)[-1]["values"]["life_consumed"] >= life > 0
-            assert service.said("resumed")
+            service.until_said("resumed")
             site.switch_the_relay(service)
             (disk.outside / "filler").unlink()
             service.until(lambda: not storage_fails(service), "the storage bit to clear")
@@ -109,7 +109,8 @@ def test_with_every_file_damaged_it_runs_keeps_life_and_reuses_no_seq_and_a_seco
     before = heard.once_each(STATE)
     with site.run() as service:
         service.until_serving().until(lambda: storage_fails(service), "the storage bit")
-        assert service.said("resumed") and service.value("life_consumed") >= life > 0
+        service.until_said("resumed")
+        assert service.value("life_consumed") >= life > 0
         site.switch_the_relay(service)
         service.until(lambda: len(service.said("is kept as")) >= 5, "an event for each file")
         service.until(lambda: heard.once_each(STATE)[-1]["seq"] > before[-1]["seq"] + 100, "a state")
