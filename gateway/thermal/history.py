@@ -18,7 +18,7 @@ from gateway.thermal.stages import StageTable
 from gateway.thermal.state import pack, temperatures_of, unpack
 from gateway.thermal.transformer import Transformer
 
-_LINEAR_ROWS = 32_768
+_LINEAR_ROWS = 65_536
 """Rows worked at a time: few enough to stay in the processor's cache."""
 _SHOT_ROWS = 600_000
 """Enough for long blocks, which join soonest, and still a bound on memory."""
@@ -43,25 +43,25 @@ def run_history(transformer: Transformer, seconds: Values, drive: Drive, start_s
     drive's arrays may be broadcast views, which is faster.
     """
     model, count = model_of(transformer), len(seconds)
-    table = StageTable(model, [transformer])
+    table, linear = StageTable(model, [transformer]), model if isinstance(model, Linear) else None
     state = None if start_state is None else unpack(model, start_state.reshape(1, -1))
     alike = all(map(_phases_alike, (drive.load, drive.fhl, drive.fhl_str)))
     alike = alike and (state is None or all(np.ptp(part) < 1e-9 for part in state))
     if alike and state:
         state = tuple(part[:1] for part in state)
-    dt = np.diff(seconds, prepend=seconds[0])
+    life_h = np.zeros(1 if alike else 3)
     found: list[Values | None] = []
     faa = np.empty((1 if alike else 3, count))
-    for rows in _chunks(count, _LINEAR_ROWS if isinstance(model, Linear) else _SHOT_ROWS):
+    for rows in _chunks(count, _LINEAR_ROWS if linear else _SHOT_ROWS):
         own = Drive(*(getattr(drive, field.name)[rows] for field in fields(Drive)))
         constants, share = table.at(own.stage)
-        heat = heating(own, share, len(faa))
+        heat, times = heating(own, share, len(faa)), seconds[max(rows.start - 1, 0) : rows.stop]
         if rows.start == 0 or state is None:
             states = state or model.steady(constants, heat)
-        elif isinstance(model, Linear):
-            states = _follow_lags(model.lags(constants, heat), state, dt[rows])
+        elif linear:
+            states = _follow_lags(linear.lags(constants, heat), state, np.diff(times))
         else:
-            states = shoot(transformer, model, constants, heat, state, dt[rows])
+            states = shoot(transformer, model, constants, heat, state, np.diff(times))
         state = tuple(part[:, -1:] for part in states)
         nodes = model.nodes(states)
         found = found or [None if node is None else np.empty((len(node), count)) for node in nodes]
@@ -69,11 +69,12 @@ def run_history(transformer: Transformer, seconds: Values, drive: Drive, start_s
             if whole is not None:
                 whole[:, rows] = node
         faa[:, rows] = ageing_factor(transformer.insulation, nodes.hot_spot)
+        life_h += life_consumed_h(times, faa[:, rows.stop - len(times) : rows.stop].T)
     assert state is not None
     return History(
         **vars(temperatures_of(Nodes._make(found))),
         faa=np.broadcast_to(faa, (3, count)).T,
-        life_consumed_h=np.broadcast_to(life_consumed_h(seconds, faa.T), 3),
+        life_consumed_h=np.broadcast_to(life_h, 3),
         end_state=pack(model, state)[0],
     )
 

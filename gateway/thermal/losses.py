@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,11 +40,19 @@ class Heating(NamedTuple):
 
 def heating(drive: Drive, stage_share: Values, phases: int = 3) -> Heating:
     """`stage_share` is the stage's rating over the highest. With `phases` 1, phase A stands for all three."""
-    load, fhl, fhl_str = (values[:, :phases].T for values in (drive.load, drive.fhl, drive.fhl_str))
     core = drive.energized.astype(np.float64)
-    squared = np.square(np.clip(load, -MOST_LOAD_PU, MOST_LOAD_PU, order="C") * (core / stage_share))
-    eddy, stray = (squared * np.clip(factor, 0.0, MOST_LOSS_FACTOR, order="C") for factor in (fhl, fhl_str))
+    squared = np.clip(drive.load[:, :phases].T, -MOST_LOAD_PU, MOST_LOAD_PU, order="C")
+    squared = np.square(squared * (_once(drive.energized) / stage_share))
+    eddy, stray = (
+        squared * np.clip(_once(factor)[:, :phases].T, 0.0, MOST_LOSS_FACTOR, order="C")
+        for factor in (drive.fhl, drive.fhl_str)
+    )
     return Heating(squared, eddy, stray, core, np.clip(drive.ambient, *AMBIENT_RANGE_C))
+
+
+def _once(values: NDArray[Any]) -> NDArray[Any]:
+    """One row of an array that is a broadcast of it, so that it is worked on once."""
+    return values if values.strides[0] else values[:1]
 
 
 def total_loss(heat: Heating, no_load: Values, ohmic: Values, eddy: Values, stray: Values) -> Values:

@@ -7,6 +7,8 @@ import numpy as np
 from gateway.thermal.losses import Values
 
 _BLOCK = 16
+_GROUP = 128
+_LATER = np.arange(_BLOCK) - np.arange(_BLOCK)[:, None]
 
 
 def follow(start: Values, kept: Values, added: Values) -> Values:
@@ -19,9 +21,11 @@ def follow(start: Values, kept: Values, added: Values) -> Values:
     result = np.empty_like(added)
     blocks = count // _BLOCK if count >= 2 * _BLOCK else 0
     whole = blocks * _BLOCK
+    if blocks and not kept.ndim:
+        return _follow_evenly(start, kept, added)
     if blocks:
         x = added[:, :whole].reshape(lines, blocks, _BLOCK).transpose(2, 0, 1).copy()
-        keep = kept[:whole].reshape(blocks, _BLOCK).T.copy() if kept.ndim else np.full(_BLOCK, kept)
+        keep = kept[:whole].reshape(blocks, _BLOCK).T.copy()
         for row in range(1, _BLOCK):
             x[row] += keep[row] * x[row - 1]
             keep[row] *= keep[row - 1]
@@ -33,3 +37,16 @@ def follow(start: Values, kept: Values, added: Values) -> Values:
     for row in range(whole, count):
         start = result[:, row] = (kept[row] if kept.ndim else kept) * start + added[:, row]
     return result
+
+
+def _follow_evenly(start: Values, kept: Values, added: Values) -> Values:
+    """With one `kept` for all, a block is a product with one triangular matrix."""
+    lines, count = added.shape
+    weights = np.where(_LATER >= 0, kept ** np.abs(_LATER), 0.0)
+    # Products this small are not handed to threads, which would cost more than they save.
+    groups = -(-count // (_BLOCK * _GROUP))
+    x = np.zeros((lines, groups, min(_GROUP, -(-count // _BLOCK)), _BLOCK))
+    x.reshape(lines, -1)[:, :count] = added
+    ends = follow(start, kept**_BLOCK, (x @ weights[:, -1]).reshape(lines, -1))
+    x[..., 0] += kept * np.column_stack([start, ends[:, :-1]]).reshape(x.shape[:-1])
+    return (x @ weights).reshape(lines, -1)[:, :count]

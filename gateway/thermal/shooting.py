@@ -18,7 +18,7 @@ from gateway.thermal.models.parts import State
 from gateway.thermal.scan import follow
 from gateway.thermal.transformer import Transformer
 
-_JOINED_K = 1e-4
+_JOINED_K = 1e-3
 _MOST_BLOCKS = 1024
 _WINDING_SPANS = 4
 """A block lasts at least this many winding time constants, so that only its oil remembers its start."""

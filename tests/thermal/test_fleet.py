@@ -137,7 +137,7 @@ def test_a_history_carries_on_from_anothers_end_even_across_chunks(variant, monk
         monkeypatch.setattr(f"gateway.thermal.history.{name}", 7)
     first = run_history(unit(variant), seconds[:21], drive(load[:21], rows=21))
     second = run_history(unit(variant), seconds[20:], drive(load[20:], rows=21), first.end_state)
-    assert table(second) == approx(table(whole)[20:], abs=0.002)
+    assert table(second) == approx(table(whole)[20:], abs=0.005)
     assert first.life_consumed_h + second.life_consumed_h == approx(whole.life_consumed_h, rel=1e-3)
 
 

@@ -1,7 +1,7 @@
 """Non-linear equations stepped over any time, with the error of each transformer under control.
 
-Most steps are short beside the time constants, and one exponential Runge-Kutta step (Cox and Matthews, second order)
-crosses them. The rest take sub-steps of Ros3 (Sandu and others, 1997), a third-order Rosenbrock method that is stable
+Most steps are short beside the time constants, and exponential Runge-Kutta (Cox and Matthews, second order) crosses
+them in one sub-step or a few. The rest take Ros3 (Sandu and others, 1997), a third-order Rosenbrock method that is stable
 whatever the time constants: a settled transformer crosses a day in one.
 """
 
@@ -47,25 +47,50 @@ Equations = Callable[[Any, Heating], Callable[[Values], Slopes]]
 def integrate(equations: Equations, c: Any, heat: Heating, y: Values, dt: Values) -> Values:
     """`y` (temperatures, n) after `dt` seconds. No column's result depends on another's."""
     dt = np.minimum(dt, _FOR_EVER_S)
-    result, error = _short_step(equations(c, heat), y, dt)
-    columns = np.flatnonzero(error > 1)
-    if not len(columns):
+    result, error, spans = _short_step(equations, c, heat, y, dt)
+    if not (error > 1).any():
         return result
-    left = step = np.broadcast_to(dt, len(error))[columns]
-    y, c, heat = y.take(columns, axis=1), columns_of(c, columns), columns_of(heat, columns)
+    whole = np.broadcast_to(dt, len(error))
+    mild, stiff = (error > 1) & (spans <= 1), spans > 1
+    for method, chosen, first in ((_short_step, mild, whole * _growth(error)), (_stiff_step, stiff, whole)):
+        if len(columns := np.flatnonzero(chosen)):
+            own = _Columns(c, heat, y, whole, first).only(columns)
+            result[:, columns] = _in_substeps(method, equations, own)
+    return result
+
+
+class _Columns(NamedTuple):
+    """The transformers that have yet to arrive."""
+
+    c: Any
+    heat: Heating
+    y: Values
+    left: Values
+    step: Values
+
+    def only(self, kept: NDArray[np.intp]) -> _Columns:
+        c, heat = _columns_of(self.c, kept), _columns_of(self.heat, kept)
+        return _Columns(c, heat, self.y.take(kept, axis=1), self.left[kept], self.step[kept])
+
+
+def _in_substeps(method: Callable[..., tuple[Values, ...]], equations: Equations, own: _Columns) -> Values:
+    result, columns = np.empty_like(own.y), np.arange(len(own.left))
     for _ in range(_MOST_SUBSTEPS):
-        further, error = _stiff_step(equations, c, heat, y, step)
-        too_long = error > 1
-        y, left = np.where(too_long, y, further), np.where(too_long, left, left - step)
-        step = np.minimum(left, step * np.maximum(0.85 / np.cbrt(np.maximum(error, 1e-3)), 0.05))
+        further, error = method(equations, own.c, own.heat, own.y, own.step)[:2]
+        y, left = np.where(error > 1, own.y, further), np.where(error > 1, own.left, own.left - own.step)
         result[:, columns] = y
         going = np.flatnonzero(left > 0)
         if not len(going):
             break
+        own = _Columns(own.c, own.heat, y, left, np.minimum(left, own.step * _growth(error)))
         if len(going) < len(columns):
-            columns, y, left, step = columns[going], y.take(going, axis=1), left[going], step[going]
-            c, heat = columns_of(c, going), columns_of(heat, going)
+            own, columns = own.only(going), columns[going]
     return result
+
+
+def _growth(error: Values) -> Values:
+    """The next sub-step over the last."""
+    return np.maximum(0.85 * np.maximum(error, 1e-3) ** -0.4, 0.05)
 
 
 def _error(kelvins: Values, y: Values, tolerance: float) -> Values:
@@ -74,7 +99,9 @@ def _error(kelvins: Values, y: Values, tolerance: float) -> Values:
     return np.asarray(relative.max(axis=0) * (_RELATIVE_ABOVE_K / tolerance))
 
 
-def _short_step(slopes: Callable[[Values], Slopes], y: Values, dt: Values) -> tuple[Values, Values]:
+def _short_step(equations: Equations, c: Any, heat: Heating, y: Values, dt: Values) -> tuple[Values, Values, Values]:
+    """The temperatures, their error, and how many of the shortest time constant the step spans."""
+    slopes = equations(c, heat)
     y, rate, stiffness = slopes(y)
     decay = np.maximum(stiffness * dt, 1e-6)
     share = np.expm1(-decay) / -decay
@@ -82,7 +109,7 @@ def _short_step(slopes: Callable[[Values], Slopes], y: Values, dt: Values) -> tu
     correction = (1 - share) / decay * dt * (there.rate - rate + stiffness * (there.at - y))
     # Over more than a time constant, the temperatures pull on each other in ways that the correction cannot see.
     spans = np.maximum(stiffness, there.stiffness).max(axis=0) * dt
-    return y + share * rate * dt + correction, np.maximum(_error(correction, y, _SHORT_TOLERANCE_K), spans)
+    return y + share * rate * dt + correction, np.maximum(_error(correction, y, _SHORT_TOLERANCE_K), spans), spans
 
 
 def _stiff_step(equations: Equations, c: Any, heat: Heating, y: Values, dt: Values) -> tuple[Values, Values]:
@@ -126,7 +153,7 @@ def _inverse(matrix: Values) -> Values:
     return matrix
 
 
-def columns_of(record: Record, columns: NDArray[np.intp]) -> Record:
+def _columns_of(record: Record, columns: NDArray[np.intp]) -> Record:
     """A named tuple with those columns of each array. Scalars stay."""
     return type(record)(*(field.take(columns, axis=-1) if field.ndim else field for field in record))
 
