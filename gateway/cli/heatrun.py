@@ -8,7 +8,7 @@ from pathlib import Path
 
 import click
 
-from gateway.cli.rating import Number
+from gateway.cli.rating import Number, for_a_cycle
 from gateway.cli.series_options import series_options
 from gateway.errors import BadInput, Failure, Problem
 from gateway.plain_text import one_line
@@ -23,6 +23,7 @@ def command() -> None:
     """Plan and evaluate temperature-rise tests (IEEE C57.119)."""
 
 
+@for_a_cycle
 @command.command()
 @click.argument("transformer")
 @click.option(
@@ -51,7 +52,7 @@ def plan(
 ) -> None:
     """The currents to apply, and the temperatures to expect.
 
-    --ambient is that of the test hall, and 30 °C by default.
+    The options from --column on say how to read the file of --cycle.
     """
     from gateway.config.shipped import find_profile
     from gateway.config.transformer import load_profile

@@ -38,6 +38,15 @@ def _choice(words: object) -> click.Choice[str]:
     return click.Choice(typing.get_args(words), case_sensitive=False)
 
 
+def for_a_cycle(command: click.Command) -> click.Command:
+    """Fit the help of the series options to a command whose only series is a daily cycle."""
+    options = {option.name: option for option in command.params if isinstance(option, click.Option)}
+    options["ambient"].help = "The air's temperature.  [default: 30]"
+    options["max_gap"].hidden = True  # A cycle's steps are never gaps.
+    return command
+
+
+@for_a_cycle
 @click.command()
 @click.argument("transformer")
 @click.option("--from-load", type=Number(0, 3), metavar="PU", help="The steady load before.  [default: 1]")
@@ -76,7 +85,7 @@ def command(
     Gives the highest constant load that keeps every limit for --minutes, or else continuously. The limits are those of
     ieee-normal, or of ieee-planned where --hot-spot-limit is given.
 
-    --ambient is 30 °C by default. The options after it say how to read the file of --cycle.
+    The options from --column on say how to read the file of --cycle, which needs its own ambient or --ambient.
     """
     from gateway.config.limits import LimitsSection
     from gateway.config.shipped import find_profile

@@ -16,8 +16,7 @@ from gateway.studies.heatrun.equations import Values
 from gateway.studies.series.findings import Findings, counted
 from gateway.studies.series.headings import fold_name
 from gateway.studies.series.lookup import find_column, listed
-from gateway.studies.series.numerals import DecimalMark
-from gateway.studies.series.options import SeriesOptions
+from gateway.studies.series.options import DecimalMark, SeriesOptions
 from gateway.studies.series.table import Column, Table, read_table
 from gateway.studies.series.timeline import read_timeline
 

@@ -72,7 +72,7 @@ def test_runs_with_noise_give_back_their_constants(tmp_path, truth, seed):
         oil_min=st.floats(60, 240),
         winding_min=st.floats(3, 10),
     ),
-    st.sampled_from([0, 20]),
+    st.sampled_from([30, 120]),
     st.sampled_from([5, 15]),
 )
 def test_without_noise_the_constants_come_back_closely(tmp_path_factory, truth, cooling_min, step_min):
