@@ -65,8 +65,10 @@ def run():
     decade = _peer.history(10 * _peer.YEAR_OF_MINUTES)
     for model, repeats in (("iec-60076-7", 3), ("thermal-circuit", 1)):
         transformer = gateway.load_transformer("gouda-25mva", model)
-        # Ten single years, so that both sides meet the same share of the machine's noise.
-        one_s = sum(_timed(transformer, year, 1)[0] for _ in range(10)) / 10
+        # Ten single years whose results are all kept, so that both sides meet the same noise, and fresh memory.
+        one_s = (
+            min(sum(took for took, _ in [_timed(transformer, year, 1) for _ in range(10)]) for _ in range(repeats)) / 10
+        )
         ten_s, _ = _timed(transformer, decade, repeats)
         measured = f"{ten_s:.2f} s, {ten_s / one_s:.1f} times one year"
         yield Figure(f"Ten years, {model}: time", measured, target="12 times at most", met=ten_s <= 12 * one_s)

@@ -11,6 +11,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gateway.thermal.losses import Heating, Values
 from gateway.thermal.models import Model
@@ -19,7 +20,7 @@ from gateway.thermal.scan import follow
 from gateway.thermal.transformer import Transformer
 
 _JOINED_K = 1e-3
-_MOST_BLOCKS = 1024
+_MOST_BLOCKS = 4096
 _WINDING_SPANS = 4
 """A block lasts at least this many winding time constants, so that only its oil remembers its start."""
 _OIL_SPANS = 3
@@ -47,9 +48,9 @@ def shoot(transformer: Transformer, model: Model, c: Any, heat: Heating, start: 
 
     constants, heats, steps = [blocked(field) for field in c], [blocked(field) for field in heat], blocked(dt)
 
-    def stepped(y: Values, row: int, copies: int) -> Values:
+    def stepped(y: Values, row: int, columns: NDArray[np.intp]) -> Values:
         def at(field: Values) -> Any:
-            return np.concatenate([field[row]] * copies, axis=-1) if copies > 1 and field.ndim > 1 else field[row]
+            return field[row].take(columns, axis=-1) if field.ndim > 1 else field[row]
 
         state = tuple(y[part] for part in parts)
         return np.concatenate(model.step(type(c)(*map(at, constants)), state, Heating(*map(at, heats)), at(steps)))
@@ -61,23 +62,26 @@ def shoot(transformer: Transformer, model: Model, c: Any, heat: Heating, start: 
     memory = np.zeros_like(starts)
     """How much of a change in a block's first oil temperature is left in each temperature at its end."""
 
+    moved = np.arange(blocks)
     for done in range(blocks):
         probing = done < _PROBED_PASSES and blocks > 1 and not forgetful
-        y = np.concatenate([starts] * (1 + probing), axis=1)
-        y[:oil, blocks:] += _PROBE_K
+        columns, own = np.tile(moved, 1 + probing), slice(None) if len(moved) == blocks else moved
+        y = starts.take(columns, axis=1)
+        y[:oil, len(moved) :] += _PROBE_K
         for row in range(length):
-            y = stepped(y, row, 1 + probing)
-            joined = not probing and np.abs(y - course[row]).max() < _JOINED_K
-            course[row] = y[:, :blocks]
+            y = stepped(y, row, columns)
+            joined = not probing and np.abs(y - course[row][:, own]).max() < _JOINED_K
+            course[row][:, own] = y[:, : len(moved)]
             if joined:
                 break
         if probing:
-            memory = (y[:, blocks:] - y[:, :blocks]) / _PROBE_K
+            memory[:, own] = (y[:, len(moved) :] - y[:, : len(moved)]) / _PROBE_K
             memory[:oil] = memory[:oil].clip(0, 1)
         change = _corrections(course[-1, :, :-1] - starts[:, 1:], memory[:, :-1], oil)
-        if not (np.abs(change) > _JOINED_K).any():
+        moved = 1 + np.flatnonzero((np.abs(change) > _JOINED_K).any(axis=0))
+        if not len(moved):
             break
-        starts[:, 1:] += change
+        starts[:, moved] += change[:, moved - 1]
     whole = course.transpose(1, 2, 0).reshape(len(starts), -1)[:, :count]
     return tuple(whole[part] for part in parts)
 

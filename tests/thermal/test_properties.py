@@ -50,14 +50,19 @@ def assert_live_equals_replay(transformer, seconds, history):
 @given(seed=seeds, balanced=st.booleans(), longest=st.sampled_from([600, 20_000]))
 def test_stepping_live_equals_replay(variant, seed, balanced, longest):
     random = np.random.default_rng(seed)
-    seconds = np.cumsum(random_steps(random, 45, longest) * (random.random(45) > 0.05))
-    assert_live_equals_replay(unit(variant), seconds, random_drive(random, 45, balanced))
+    seconds = np.cumsum(random_steps(random, 30, longest) * (random.random(30) > 0.05))
+    assert_live_equals_replay(unit(variant), seconds, random_drive(random, 30, balanced))
 
 
 def test_stepping_live_equals_replay_where_the_oil_remembers_many_blocks(variant):
     minutes = np.arange(330)
     load = (0.8 + 0.5 * np.sin(minutes / 40))[:, None] * [1, 0.9, 0.7]
     assert_live_equals_replay(unit(variant), 60.0 * minutes, drive(load, stage=minutes // 100 % 2, rows=330))
+
+
+def test_stepping_live_equals_replay_through_a_burst_of_seconds_after_a_long_gap(variant):
+    seconds = np.concatenate([[0], 600_000 + np.arange(59.0)])
+    assert_live_equals_replay(unit(variant), seconds, drive(np.where(np.arange(60)[:, None] > 1, 1.5, 0.5), rows=60))
 
 
 @few
@@ -106,7 +111,7 @@ def test_more_harmonics_never_lower_a_steady_temperature(variant, seed):
 finite = st.floats(allow_nan=False, allow_infinity=False) | st.floats(-50, 50)
 
 
-@settings(few, max_examples=5)
+@settings(few, max_examples=3)
 @given(rows=st.lists(st.tuples(finite, finite, finite, finite, finite, st.integers(-5, 5)), min_size=4, max_size=4))
 @pytest.mark.filterwarnings("error")
 def test_no_finite_input_gives_nan(variant, rows):

@@ -115,10 +115,10 @@ def constants(transformer: Transformer, stage: Stage) -> Constants[float]:
     )
 
 
-def _fluidity(c: Constants[Values], film: Values, rated_film: Values) -> Values:
-    """The fourth root of rated over present viscosity [28]."""
-    absolute = np.minimum(np.maximum(film, _COLDEST_C), HOTTEST_C) + 273
-    return np.asarray(np.exp(c.viscosity / (rated_film + 273) - c.viscosity / absolute))
+def _fluidity(c: Constants[Values], film: Values, rated_film: Values, power: Values | float = 1.0) -> Values:
+    """The fourth root of rated over present viscosity [28], to a power."""
+    absolute, scale = np.minimum(np.maximum(film, _COLDEST_C), HOTTEST_C) + 273, c.viscosity * power
+    return np.asarray(np.exp(scale / (rated_film + 273) - scale / absolute))
 
 
 def _half_spread(c: Constants[Values], rise: Values) -> Values:
@@ -153,8 +153,8 @@ def _duct_rise(c: Constants[Values], winding: Values, bottom: Values) -> tuple[V
     film = (winding + bottom) / 2
     duct = 1 / (c.half_duct / over + 0.75 * (c.winding_over_duct / over) ** (1 / power))
     for _ in range(_NEWTON_ROUNDS):
-        fluidity = _fluidity(c, film + c.half_duct / 2 * duct, c.winding_film)
-        drop = c.winding_over_duct * duct ** (power - 1) * fluidity ** (-1 / c.shedding)
+        thickness = _fluidity(c, film + c.half_duct / 2 * duct, c.winding_film, -1 / c.shedding)
+        drop = c.winding_over_duct * duct ** (power - 1) * thickness
         slope = 1 / (c.half_duct + power * drop)
         duct = (over + (power - 1) * drop * duct) * slope
     return duct, slope

@@ -1,8 +1,8 @@
 """Non-linear equations stepped over any time, with the error of each transformer under control.
 
 Most steps are short beside the time constants, and exponential Runge-Kutta (Cox and Matthews, second order) crosses
-them in one sub-step or a few. The rest take Ros3 (Sandu and others, 1997), a third-order Rosenbrock method that is stable
-whatever the time constants: a settled transformer crosses a day in one.
+them in one sub-step or a few. The rest take Ros3 (Sandu and others, 1997), a third-order Rosenbrock method that is
+stable whatever the time constants: a settled transformer crosses a day in one.
 """
 
 from __future__ import annotations
@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from gateway.thermal.losses import Heating, Values
 
-_SHORT_TOLERANCE_K = 0.02
+_SHORT_TOLERANCE_K = 0.015
 _STIFF_TOLERANCE_K = 0.01
 """Each bounds the error of a method one order lower. The step that is taken is several times better."""
 _UNFORESEEN_K = 0.02
