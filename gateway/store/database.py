@@ -110,7 +110,9 @@ def open_database(folder: Path, schema: Schema, check: bool = False) -> sqlite3.
         if check and connection.execute("PRAGMA integrity_check(1)").fetchone() != ("ok",):
             raise Damaged("its pages do not fit together")
         for pragma in schema.pragmas:
-            connection.execute(f"PRAGMA {pragma}")
+            # The file remembers this one. Setting it again is a write, so a full disk could not even be read.
+            if not (has_tables and pragma.startswith("auto_vacuum")):
+                connection.execute(f"PRAGMA {pragma}")
         if not has_tables:
             with transaction(connection):
                 for statement in schema.tables:

@@ -6,7 +6,7 @@ import glob
 import math
 import shutil
 import subprocess
-from datetime import datetime
+from datetime import UTC, datetime
 from itertools import pairwise
 from pathlib import Path
 
@@ -80,7 +80,7 @@ def test_on_a_full_disk_it_protects_publishes_and_keeps_life_and_then_catches_up
         sent = len(heard.payloads(STATE))
         with site.run(before=disk.enter) as service:
             service.until_serving().until(lambda: len(heard.payloads(STATE)) > sent and storage_fails(service))
-            assert heard.objects(STATE)[-1]["values"]["life_consumed"] >= life > 0
+            assert service.value("life_consumed") >= life > 0
             service.until_said("resumed")
             site.switch_the_relay(service)
             (disk.outside / "filler").unlink()
@@ -92,6 +92,19 @@ def test_on_a_full_disk_it_protects_publishes_and_keeps_life_and_then_catches_up
     assert [event.state for event in events if event.subject == "overload"][-2:] == ["on", "off"]
     numbers = [state["seq"] for state in heard.once_each(STATE)]
     assert numbers == sorted(numbers)
+
+
+def test_a_backlog_drains_from_a_disk_with_no_free_byte_and_new_states_follow(site, broker):
+    site.write(mqtt={"broker": broker.url, "prefix": "hotspot"})
+    with contextlib.closing(SmallDisk(site.state)) as disk:
+        with site.run(before=disk.enter) as service:
+            service.until_serving().until_said("mqtt down")
+            service.let_tick(5)
+        disk.fill()
+        heard, restart = broker.start().subscribe(), datetime.now(UTC)
+        with site.run(before=disk.enter) as service:
+            service.until(lambda: any(datetime.fromisoformat(s["time"]) > restart for s in heard.objects(STATE)))
+    assert consecutive(heard)
 
 
 def test_with_every_file_damaged_it_runs_keeps_life_and_reuses_no_seq_and_a_second_instance_is_refused(site, broker):
