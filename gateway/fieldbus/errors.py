@@ -29,14 +29,15 @@ class NoReply(BusError):
 class Refused(BusError):
     """The device answered with an exception."""
 
-    def __init__(self, request: object, code: int) -> None:
+    def __init__(self, request: object, code: int, *, perhaps_late: bool = False) -> None:
+        """`perhaps_late` where it may be the answer to another, earlier request."""
         super().__init__(f"{request} drew exception {code}: {_EXCEPTIONS.get(code, 'not a standard code')}")
-        self.code = code
+        self.code, self._perhaps_late = code, perhaps_late
 
     @property
     def is_lasting(self) -> bool:
         """Whether the request itself is at fault, so that asking again is no use."""
-        return self.code in (1, 2, 3)
+        return self.code in (1, 2, 3) and not self._perhaps_late
 
     @property
     def is_from_a_gateway(self) -> bool:

@@ -67,12 +67,16 @@ class RtuFraming:
             start = max(used, echoed + len(frame) if device.echo else 0)
             for at, end, reply in _frames(heard, start, device.unit):
                 used = end
-                oldest = next((index for index, (old, _) in enumerate(unanswered) if old.fits(reply)), -1)
-                del unanswered[: oldest + 1]
+                fitting = [index for index, (old, _) in enumerate(unanswered) if old.fits(reply)]
+                is_ambiguous = any(unanswered[index][0] != request for index in fitting)
+                del unanswered[: min(fitting, default=-1) + 1]
                 if not request.fits(reply):
                     continue
                 if not device.echo and 0 <= echoed < at:
                     raise NoReply(_ECHOES)
+                # A refusal has no length to tell it by, so no fence keeps a late one apart.
+                if reply[0] & EXCEPTION and is_ambiguous:
+                    raise Refused(request, reply[1], perhaps_late=True)
                 return request.data_of(reply)
         raise NoReply(_diagnose(bytes(port.heard), frame, device))
 

@@ -12,7 +12,7 @@ import serial
 
 from gateway.config.device import DeviceProfile
 from gateway.config.modbus_device import ModbusDevice
-from gateway.fieldbus.errors import BusError, LinkDown, NoReply
+from gateway.fieldbus.errors import BusError, LinkDown, NoReply, Refused
 from gateway.fieldbus.line import Line, Unit
 from gateway.fieldbus.requests import read, write_coil
 from gateway.quality import Quality
@@ -84,6 +84,24 @@ async def test_replies_that_lag_by_whole_requests_are_not_taken_for_later_ones(l
         server.distort = bytes
         for address in (10, 20, 30):
             assert await eventual_answer(unit, read("holding", address, 1)) == address
+
+
+@pytest.mark.parametrize("link", RTU_LINKS)
+async def test_a_late_refusal_does_not_condemn_the_next_read(link, tmp_path):
+    held = [b""]
+    with serve(link, look_alikes(), tmp_path) as server, unit_of(link, server, timeout_s=0.5) as unit:
+        server.distort = lambda frame: held.append(frame) or held.pop(0)
+        with pytest.raises(Refused):
+            await unit.ask(read("holding", 90, 2))
+        with pytest.raises(Refused) as late:
+            await unit.ask(read("holding", 10, 1))
+        assert not late.value.is_lasting
+        server.distort = bytes
+        assert await eventual_answer(unit, read("holding", 10, 1)) == 10
+        for _ in range(2):
+            with pytest.raises(Refused) as own:
+                await unit.ask(read("holding", 90, 2))
+        assert own.value.is_lasting
 
 
 async def eventual_answer(unit, request):
