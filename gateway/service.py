@@ -107,9 +107,7 @@ class Service:
         if states := self._engine.to_save():
             self._store.save(states)
         self._field.drive(levels)
-        for host in (*self._hosts.values(), self._console):
-            host.offer(snapshot)
-        self._record(snapshot)
+        self._publish(snapshot)
         for answer, outcome in answers:
             if answer.set_running_or_notify_cancel():
                 answer.set_result(outcome)
@@ -133,8 +131,10 @@ class Service:
         storage = next(backlogs, storage) if storage.ok else storage
         return Surroundings(self._field.failed_outputs(), protocols, storage, lateness_s, missed_ticks)
 
-    def _record(self, snapshot: Snapshot) -> None:
+    def _publish(self, snapshot: Snapshot) -> None:
         self.snapshot = snapshot
+        for host in (*self._hosts.values(), self._console):
+            host.offer(snapshot)
         self._store.submit(snapshot)
         for event in snapshot.events:
             self._log(event)
@@ -153,7 +153,7 @@ class Service:
             then.callback(self._field.stop, self._engine.safe_levels(stopping=True))
             if error is None:
                 self._engine.narrator.say(None, "service", "service", "stopped", "stopping: fans on, healthy open")
-                self._record(self._engine.tick(self._surroundings())[0])
+                self._publish(self._engine.tick(self._surroundings())[0])
                 if states := self._engine.to_save(everything=True):
                     self._store.save(states)
             for host in hosts:
