@@ -146,7 +146,7 @@ class Engine:
         table.flag(Status.FANS_FORCED_ON, contacts.cooling.commanded_on)
 
     def _spectra(self, seen: Observation) -> dict[int, np.typing.NDArray[np.float64]]:
-        fresh = (seen.currents.factor_quality < Quality.BAD).any(axis=1).tolist()
+        fresh = np.any(seen.currents.factor_quality < Quality.BAD, axis=1).tolist()
         spectra = ((row, self._board.spectrum(meter)) for row, meter in enumerate(self._meters) if fresh[row])
         return {row: spectrum for row, spectrum in spectra if spectrum is not None}
 

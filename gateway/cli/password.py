@@ -18,7 +18,7 @@ def command() -> None:
     Asks for the password twice, or reads the first line of standard input when that is not a terminal.
     """
     from gateway.config.passwords import hash_password
-    from gateway.config.text import decode
+    from gateway.decoding import decode
 
     if sys.stdin.isatty():
         password = click.prompt("Password", hide_input=True, confirmation_prompt=True, err=True)

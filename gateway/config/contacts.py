@@ -149,7 +149,8 @@ class ContactsSection(Section):
         settings = [self._indicator(c.coil, c.name, c.meaning) for c in CONTACTS if c.name[:3] in WATCHED]
         healthy, fans, cooling = CONTACTS[len(settings) :]
         info = ContactInfo(healthy.coil, healthy.name, healthy.meaning, "healthy")
-        settings.append(ContactSetting(info, self.healthy is not None, output=self.healthy and self.healthy.output))
+        output = self.healthy.output if self.healthy else None
+        settings.append(ContactSetting(info, self.healthy is not None, output=output))
         info = ContactInfo(fans.coil, fans.name, fans.meaning, "alarm")
         settings.append(_setting(info, self.fan_failure or FanFailureContact(), self.fan_failure is not None))
         section = self.cooling_alarm or CoolingAlarmContact()

@@ -163,10 +163,10 @@ class SpectrumBlock(Encoding):
 
     def points(self) -> dict[tuple[int, int], Point]:
         """By phase (0 to 2) and order."""
-        encoding = {key: getattr(self, key) for key in Encoding.model_fields}
+        encoding = Point.model_construct(**{key: getattr(self, key) for key in Encoding.model_fields})
         table, stride = "input" if self.input else "holding", self.stride or self.width
         return {
-            (phase, order): Point.model_construct(**encoding, **{table: first + index * stride})
+            (phase, order): encoding.model_copy(update={table: first + index * stride})
             for phase, first in enumerate(self.input or self.holding)
             for index, order in enumerate(self.listed_orders)
         }

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import yaml
 
-from gateway.config.text import decode
+from gateway.decoding import decode
 from gateway.errors import BadInput, Problem
 
 MAX_BYTES = 5_000_000

@@ -56,7 +56,7 @@ class CurrentScreen:
         load = current.value / self._rated_a
         known = (load >= 0) & (load <= IMPLAUSIBLE_PU)
         factors = np.stack([np.where(s.wired, s.value, 1.0) for s in (sampled["fhl"], sampled["fhl_str"])], axis=1)
-        factors_known = ((factors >= _LOWEST_FACTOR) & (factors <= HIGHEST_ORDER**2)).all(axis=1)
+        factors_known = np.all((factors >= _LOWEST_FACTOR) & (factors <= HIGHEST_ORDER**2), axis=1)
         factors = np.where(factors_known[:, None], np.maximum(factors, 1.0), 1.0)
         # Meters give no distortion, or a meaningless one, for a current near zero. That is no fault.
         factors_known = known & (factors_known | (load < IDLE_LOAD_PU))
@@ -72,7 +72,7 @@ class CurrentScreen:
         floor[:, 0] = self._over_the_interval(np.where(known, load, 0.0), current.posted, recent, dt)
         floor[:, 1:] = np.where(known[:, None], factors, 1.0)
         estimate = floor if factors_known.all() else self._fill(floor, known, factors_known)
-        self._remember(estimate, (known & recent).any(axis=1), dt)
+        self._remember(estimate, np.any(known & recent, axis=1), dt)
         return Currents(measured, load_quality, factor_quality, estimate, floor)
 
     def _over_the_interval(
@@ -88,12 +88,12 @@ class CurrentScreen:
         return np.where(high, np.sqrt(HELD_PU**2 * (1 - share) + load**2 * share), load)
 
     def _fill(self, floor: Loading, known: NDArray[np.bool_], factors_known: NDArray[np.bool_]) -> Loading:
-        stand_in = self.stand_in(~factors_known.all(axis=1))
+        stand_in = self.stand_in(~np.all(factors_known, axis=1))
         estimate = floor.copy()
         estimate[:, 1:] = np.where(factors_known[:, None], floor[:, 1:], stand_in[:, 1:])
         highest = np.where(known, floor[:, 0], -1.0).argmax(axis=1)
         like_highest = np.take_along_axis(estimate, highest[:, None, None], axis=2)
-        guess = np.where(known.any(axis=1)[:, None, None], like_highest, stand_in)
+        guess = np.where(np.any(known, axis=1)[:, None, None], like_highest, stand_in)
         return np.where(known[:, None], estimate, guess)
 
     def _remember(self, loading: Loading, rows: NDArray[np.bool_], dt: float) -> None:

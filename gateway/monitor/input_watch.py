@@ -46,7 +46,8 @@ class InputWatch:
         quality = np.column_stack(parts)
         quality[(quality == Quality.ABSENT) | ~seen.started[:, None]] = Quality.GOOD
         changed, self._quality = quality != self._quality, quality
-        return [change for row in np.flatnonzero(changed.any(axis=1)) for change in self._told(seen, row, changed[row])]
+        rows = np.flatnonzero(changed.any(axis=1)).tolist()
+        return [change for row in rows for change in self._told(seen, row, changed[row])]
 
     def _told(self, seen: Observation, row: int, changed: NDArray[np.bool_]) -> Iterator[tuple[int, str, Quality, str]]:
         quality = self._quality[row]

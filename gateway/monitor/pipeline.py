@@ -120,7 +120,7 @@ class Monitor:
         known = np.column_stack([(currents.load_quality < Quality.BAD).any(axis=1), ~np.isnan(temperatures[:, :2])])
         if self._running_s > LATE_SENSOR_S + self._stale_after_s:
             self._lacked[:, 1:] = False
-        if (arrived := (self._lacked & known).any(axis=1)).any():
+        if (arrived := np.any(self._lacked & known, axis=1)).any():
             self.twin.start(arrived, estimate, floor, temperatures[:, TOP_OIL : BOTTOM_OIL + 1], keep_floor=True)
             self._lacked &= ~known
 

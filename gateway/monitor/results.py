@@ -108,8 +108,8 @@ class Tabulator:
         table.put("energized", gear.energized, np.where(has_breaker, UNCERTAIN * gear.energized_unsure, ABSENT))
 
         doubted = _result_of(seen.temperature_quality) > GOOD
-        others = doubted[:, BOTTOM_OIL:].any(axis=1) | _result_of(sampled["switches"].quality).any(axis=1)
-        table.flag(Status.CURRENTS_NOT_GOOD, currents.factor_quality.any(axis=1))
+        others = np.any(doubted[:, BOTTOM_OIL:], axis=1) | np.any(_result_of(sampled["switches"].quality), axis=1)
+        table.flag(Status.CURRENTS_NOT_GOOD, np.any(currents.factor_quality, axis=1))
         table.flag(Status.AMBIENT_NOT_GOOD, doubted[:, AMBIENT])
         table.flag(Status.TOP_OIL_NOT_GOOD, doubted[:, TOP_OIL])
         table.flag(Status.OTHER_INPUT_NOT_GOOD, others)

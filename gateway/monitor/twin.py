@@ -80,7 +80,7 @@ class Twin:
         """How much longer the start may show. Zero once the estimate and the floor have met."""
 
     def can_bridge(self, gap_s: NDArray[np.float64]) -> Rows:
-        return gap_s <= BRIDGED_UP_TO * self._oil_time_constant_s
+        return np.asarray(gap_s <= BRIDGED_UP_TO * self._oil_time_constant_s)
 
     def start(
         self, rows: Rows, estimate: Conditions, floor: Conditions, oil: NDArray[np.float64], *, keep_floor: bool = False

@@ -38,7 +38,7 @@ class Cooling:
     ) -> Flags:
         """`calls` are by stage, not by group. `blind` rows have lost a current, and only `active` ones may change."""
         self.on_load.step(load >= self._start_load, load_good & ~(load >= self._stop_load), dt)
-        ran = self.closed.any(axis=1)
+        ran = np.any(self.closed, axis=1)
         self.still_for_s[:] = np.where(ran, 0.0, self.still_for_s + dt)
         due = self.still_for_s.max(axis=1) >= self._exercise_every_s
         self.exercise_left_s[:] = np.where(due, self._exercise_s, np.maximum(self.exercise_left_s - dt, 0.0))

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gateway.config.text import decode, marked_encoding
+from gateway.decoding import decode, marked_encoding
 from gateway.errors import BadInput, Problem
 from gateway.recordings import MAX_BYTES, Channel, Recording, Stretch, base_unit, check_size, unreadable
 from gateway.recordings.timing import Floats, stretches_by_rate, stretches_by_time

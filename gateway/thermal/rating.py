@@ -103,7 +103,7 @@ class Rater:
                 now = fleet.step(now, trial, float(step))
                 course.append(_watched(fleet, now, offset))
             faa = np.array([_ageing(fleet, temperatures) for temperatures in course])
-            ageing = np.trapezoid(faa, times, axis=0) / max(seconds, DAY_S)
+            ageing = np.asarray(np.trapezoid(faa, times, axis=0)) / max(seconds, DAY_S)
             return constraints(np.array(course[1:]), allowed, ageing, trial_limits[:, AGEING])
 
         return search(excess, limits)

@@ -19,7 +19,7 @@ from cryptography.hazmat.primitives.asymmetric import rsa
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
 from gateway.config.opcua import OpcuaSection
-from gateway.config.text import decode
+from gateway.decoding import decode
 from gateway.errors import Failure
 
 KEY_BITS = range(2048, 4097)

@@ -13,7 +13,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from gateway.config.text import decode
+from gateway.decoding import decode
 from gateway.errors import BadInput, Problem
 from gateway.studies.series.grid import SAMPLE_ROWS, Grid, check_size, no_header
 from gateway.studies.series.headings import find_header, is_value
