@@ -96,7 +96,7 @@ class Engine:
         self._switch(table, seen, around, dt)
 
         devices = self._board.health()
-        self.narrator.surroundings(devices, around.protocols, around.storage)
+        self.narrator.surroundings(devices, around.protocols)
         self.narrator.outputs(around.failed_outputs, self._outputs.row_of)
         snapshot = Snapshot(
             time=wall,

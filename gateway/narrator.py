@@ -70,13 +70,8 @@ class Narrator:
             message = f"{name} {quality.word}: {why}" if why else f"{name} good again"
             self.say(row, "input", name, quality.word, message, "warning" if quality else "info")
 
-    def surroundings(self, devices: Mapping[str, Health], protocols: Mapping[str, Health], storage: Health) -> None:
-        self._was_ok.setdefault(("storage", "store"), True)
-        groups: dict[EventKind, Mapping[str, Health]] = {
-            "device": devices,
-            "protocol": protocols,
-            "storage": {"store": storage},
-        }
+    def surroundings(self, devices: Mapping[str, Health], protocols: Mapping[str, Health]) -> None:
+        groups: dict[EventKind, Mapping[str, Health]] = {"device": devices, "protocol": protocols}
         for kind, group in groups.items():
             for name, health in group.items():
                 if self._was_ok.get((kind, name)) != health.ok:

@@ -125,10 +125,7 @@ class Service:
             # What a protocol builds at its start lives for good. Left in, it would lengthen every full collection.
             self._starting -= ready
             gc.freeze()
-        # A protocol with files of its own, as MQTT has its backlog, marks their failure with this word.
-        backlogs = (Health(False, h.detail) for h in protocols.values() if not h.ok and h.detail.startswith("storage:"))
-        storage = self._store.health()
-        storage = next(backlogs, storage) if storage.ok else storage
+        storage = Health(self._store.health().ok and all(health.storage_ok for health in protocols.values()))
         return Surroundings(self._field.failed_outputs(), protocols, storage, lateness_s, missed_ticks)
 
     def _publish(self, snapshot: Snapshot) -> None:

@@ -78,6 +78,8 @@ class Event:
 class Health:
     ok: bool
     detail: str = ""
+    storage_ok: bool = True
+    """False while a protocol's own files fail, as MQTT's backlog can, whether or not the protocol still works."""
 
 
 @dataclass(frozen=True)

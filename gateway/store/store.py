@@ -66,6 +66,7 @@ class Store:
         self._save_now = threading.Event()
         self._closing = threading.Event()
         self._seen_at: dict[str, float] = {}
+        self._was_stuck = False
         self._threads = [
             threading.Thread(target=self._keep, args=(name, work, wake), name=f"store-{name}", daemon=True)
             for name, work, wake in (("state", self._save, self._save_now), ("history", self._record, self._closing))
@@ -88,9 +89,15 @@ class Store:
         self._recorder.offer(snapshot)
 
     def health(self) -> Health:
-        if time.monotonic() - min(self._seen_at.copy().values(), default=math.inf) > _STUCK_REAL_S:
-            return Health(False, f"the disk under {self._folder} does not answer")
-        return self._trouble.health()
+        """It also announces a disk that hangs, which the thread that waits for it cannot do."""
+        is_stuck = time.monotonic() - min(self._seen_at.copy().values(), default=math.inf) > _STUCK_REAL_S
+        stuck = f"the disk under {self._folder} does not answer"
+        if is_stuck and not self._was_stuck:
+            self._trouble.say("disk", "down", stuck)
+        elif self._was_stuck and not is_stuck:
+            self._trouble.say("disk", "up", f"the disk under {self._folder} answers again", "info")
+        self._was_stuck = is_stuck
+        return Health(False, stuck) if is_stuck else self._trouble.health()
 
     def take_events(self) -> list[Event]:
         """The store's own news: a file that fails, is written again, or was set aside."""

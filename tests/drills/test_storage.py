@@ -127,6 +127,7 @@ def test_with_every_file_damaged_it_runs_keeps_life_and_reuses_no_seq_and_a_seco
         site.switch_the_relay(service)
         service.until(lambda: len(service.said("is kept as")) >= 5, "an event for each file")
         service.until(lambda: heard.once_each(STATE)[-1]["seq"] > before[-1]["seq"] + 100, "a state")
+    assert len(service.said("is kept as")) == 5 and not service.said("mqtt down")
     assert {path: Path(f"{path}.damaged-1").read_bytes() for path in damaged} == damaged
     assert {event.subject for event in Reader(site.state).events() if event.state == "damaged"} == {
         path.name for path in damaged

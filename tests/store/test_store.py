@@ -79,12 +79,16 @@ def test_a_disk_that_hangs_holds_up_neither_the_tick_nor_the_saved_state_and_is_
     monkeypatch.setattr(store, "_STUCK_REAL_S", 0.2)
     with opened(tmp_path) as one:
         try:
-            wait_for(lambda: hangs.is_set() and "does not answer" in one.health().detail, "the fault")
+            wait_for(hangs.is_set, "the write")
+            wait_for(lambda: "does not answer" in one.health().detail, "the fault")
             one.submit(make_snapshot(make_layout(tmp_path)))
             one.save(lambda: {"T1": {"life_h": 5}})
             wait_for((tmp_path / "state-copy.db").exists, "the save")
+            assert [(event.subject, event.state) for event in one.take_events()] == [("disk", "down")]
         finally:
             answers.set()
+        monkeypatch.setattr(store, "_STUCK_REAL_S", 120)
+        assert one.health().ok and [event.state for event in one.take_events()] == ["up"]
 
 
 @pytest.mark.parametrize("kind", DAMAGES)
@@ -128,6 +132,10 @@ def test_a_second_damage_never_overwrites_the_first_and_moving_them_away_clears_
         assert "state.db.damaged-2" in one.health().detail
         (tmp_path / "state.db.damaged-2").unlink()
         wait_for(lambda: one.health().ok, "the fault to clear")
+    assert [(event.subject, event.state) for event in one.take_events()] == [
+        ("state.db", "damaged"),
+        ("state.db", "up"),
+    ]
 
 
 def test_another_programs_database_is_not_written_into(tmp_path):

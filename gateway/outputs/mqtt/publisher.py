@@ -5,6 +5,7 @@ from __future__ import annotations
 import asyncio
 import math
 import time
+from dataclasses import replace
 
 from gateway.clock import rfc3339
 from gateway.config.mqtt import MqttSection
@@ -12,7 +13,7 @@ from gateway.outputs import Link
 from gateway.outputs.mqtt.connection import DetachedExecutor
 from gateway.outputs.mqtt.forwarder import Forwarder
 from gateway.outputs.mqtt.messages import StateWriter, event_message, gone_stale
-from gateway.snapshot import Event, Health, Layout, Severity, Snapshot
+from gateway.snapshot import Event, Health, Layout, Snapshot
 from gateway.store.backlog import Backlog
 from gateway.store.trouble import Trouble
 
@@ -21,7 +22,6 @@ _STALE_PERIODS = 4.5
 _ANNOUNCE_DROPS_EVERY_S = 3600.0
 _GOODBYE_REAL_S = 0.6
 _MOMENT_REAL_S = 0.05
-_BROKER_NEWS: dict[bool, tuple[str, Severity]] = {True: ("up", "info"), False: ("down", "warning")}
 
 
 async def serve(settings: MqttSection, layout: Layout, link: Link) -> None:
@@ -39,7 +39,6 @@ class _Publisher:
         most_s, most_bytes = settings.backlog_days * _DAY_S, (settings.backlog_mb or math.inf) * 1e6
         self._backlog = Backlog(layout.state_dir, self._trouble, most_s, most_bytes, self._writer.sample())
         self._forwarder = Forwarder(settings, self._backlog, self._report)
-        self._broker: Health | None = None
         self._reported: Health | None = None
         self._before: Snapshot | None = None
         self._due_at = self._drops_due_at = -math.inf
@@ -47,7 +46,6 @@ class _Publisher:
     async def run(self) -> None:
         forwarding = asyncio.create_task(self._forwarder.run())
         try:
-            self._report()
             while not forwarding.done():
                 await self._take_one()
             forwarding.result()
@@ -115,21 +113,13 @@ class _Publisher:
             self._drops_due_at = snapshot.monotonic + _ANNOUNCE_DROPS_EVERY_S
 
     def _report(self, broker: Health | None = None) -> None:
-        storage = self._trouble.health()
-        if broker:
-            if broker.ok:
-                self._drops_due_at = -math.inf
-            if not storage.ok and (self._broker is None or self._broker.ok != broker.ok):
-                # The service logs only changes of the health as a whole, which the storage fault now holds down.
-                state, severity = _BROKER_NEWS[broker.ok]
-                self._link.announce(Event(time.time(), None, "protocol", "broker", state, broker.detail, severity))
-            self._broker = broker
-        health = self._broker
-        if not storage.ok:
-            health = Health(False, f"storage: {storage.detail}" + (f"; {health.detail}" if health else ""))
-        if health and health != self._reported:
-            self._reported = health
-            self._link.report(health)
+        if broker and broker.ok:
+            self._drops_due_at = -math.inf
+        if known := broker or self._reported:
+            health = replace(known, storage_ok=self._trouble.health().ok)
+            if health != self._reported:
+                self._reported = health
+                self._link.report(health)
 
     async def _say_goodbye(self, forwarding: asyncio.Task[None]) -> None:
         deadline = time.monotonic() + _GOODBYE_REAL_S / 2

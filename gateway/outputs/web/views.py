@@ -30,7 +30,7 @@ def _numbers(values: NDArray[np.float64]) -> list[float | None]:
 
 
 def _health(group: Mapping[str, Health]) -> Json:
-    return {name: asdict(health) for name, health in group.items()}
+    return {name: {"ok": health.ok, "detail": health.detail} for name, health in group.items()}
 
 
 def _state(layout: Layout, snapshot: Snapshot, row: int, points: Sequence[str]) -> Json:

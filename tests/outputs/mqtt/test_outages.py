@@ -116,12 +116,12 @@ async def test_two_gateways_with_one_prefix_are_told_so(broker, publishing, tmp_
         await eventually(lambda: any("same prefix" in health.detail for health in link.reports))
 
 
-async def test_a_storage_fault_does_not_hide_the_brokers_coming_and_going(broker, publishing, tmp_path):
+async def test_a_storage_fault_is_said_once_and_the_health_still_follows_the_broker(broker, publishing, tmp_path):
     (tmp_path / "mqtt-backlog.db").write_text("not a database" * 100)
     broker.start()
     async with publishing() as link:
-        await eventually(lambda: len(link.events) == 2)
+        await link.until(ok=True)
         broker.kill()
-        await eventually(lambda: "refused" in link.health.detail)
-    assert link.health.detail.startswith("storage:")
-    assert [event.state for event in link.events] == ["damaged", "up", "down"]
+        await link.until(ok=False)
+    assert not any(health.storage_ok for health in link.reports)
+    assert [event.state for event in link.events] == ["damaged"]
