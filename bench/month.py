@@ -1,4 +1,4 @@
-"""Memory over a month of one-minute ticks on a fast clock, with every protocol on and a client on each."""
+"""Memory over a month on a fast clock, with every protocol on and a client on each."""
 
 import contextlib
 import subprocess
