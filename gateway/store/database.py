@@ -14,6 +14,7 @@ from pathlib import Path
 from gateway.errors import BadInput, Problem
 
 FORMAT_VERSION = 1
+"""The next must be a number that `_is_later` believes."""
 APPLICATION_ID = int.from_bytes(b"HSGW")
 
 _COMPANIONS = ("-wal", "-shm", "-journal")
@@ -43,6 +44,14 @@ def is_damage(error: Exception) -> bool:
     return isinstance(error, Damaged | UnicodeDecodeError) or code in codes
 
 
+def is_marked_unwritable(path: Path, error: Exception) -> bool:
+    """SQLite takes a damaged byte 18, the header's write version, as an order not to write."""
+    if getattr(error, "sqlite_errorcode", 0) == sqlite3.SQLITE_READONLY:
+        with contextlib.suppress(OSError), path.open("rb") as file:
+            return file.read(19)[18:] > b"\x02"
+    return False
+
+
 def explain(error: Exception) -> str:
     return (error.strerror if isinstance(error, OSError) else None) or str(error)
 
@@ -54,17 +63,24 @@ def _connect(path: Path, options: str) -> sqlite3.Connection:
     return connection
 
 
+def _is_later(version: int) -> bool:
+    """No checksum covers the version, so what a flipped bit or byte makes of ours is taken for damage."""
+    flipped = version ^ FORMAT_VERSION
+    return version > FORMAT_VERSION and flipped.bit_count() > 1 and flipped != 0xFF and flipped % 256 != 0
+
+
 def _has_tables(connection: sqlite3.Connection, path: Path) -> bool:
     """False for a new file. Raises for a file that is not ours, or is of a later release."""
     (application,) = connection.execute("PRAGMA application_id").fetchone()
     (version,) = connection.execute("PRAGMA user_version").fetchone()
-    if application == APPLICATION_ID and version > FORMAT_VERSION:
+    if application == APPLICATION_ID and _is_later(version):
         cause = f"it has format version {version}, and this release reads up to {FORMAT_VERSION}"
-        raise BadInput(Problem(cause, "Install the newer release again, or use another state_dir.", path))
+        remedy = "Install the newer release again. If none has run here, the file is damaged: move it away."
+        raise BadInput(Problem(cause, remedy, path))
     if (application, version) == (APPLICATION_ID, FORMAT_VERSION):
         return True
     if connection.execute("SELECT 1 FROM sqlite_master").fetchone():
-        raise Damaged("it is not a file of this program")
+        raise Damaged("its header is not of this program")
     return False
 
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from gateway.snapshot import Event, Health, Severity
-from gateway.store.database import explain, is_damage, set_aside
+from gateway.store.database import explain, is_damage, is_marked_unwritable, set_aside
 
 
 class Trouble:
@@ -28,7 +28,7 @@ class Trouble:
 
     def failed(self, path: Path, error: Exception) -> None:
         """Call it with the file closed. A damaged one is set aside, so that the next attempt starts a new file."""
-        if is_damage(error):
+        if is_damage(error) or is_marked_unwritable(path, error):
             try:
                 aside = set_aside(path)
             except OSError as obstacle:

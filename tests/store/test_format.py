@@ -18,6 +18,7 @@ from gateway.store.backlog import Backlog
 from gateway.store.database import FORMAT_VERSION
 from gateway.store.reader import Reader
 from gateway.store.trouble import Trouble
+from tests.support.environment import wait_for
 from tests.support.rig import Rig, steady_hot_spot
 from tests.support.snapshots import make_layout, make_snapshot
 from tests.support.storage import record
@@ -68,6 +69,19 @@ def test_the_backlog_of_format_1_is_sent_and_its_count_goes_on(folder):
         messages = [message for batch in iter(backlog.take, None) for message in batch.unpacked()]
         assert messages == [("T1/state", '{"seq":2}'), ("T1/state", '{"seq":3}')]
         assert backlog.counts.next("T1/state") == 4
+
+
+@pytest.mark.parametrize("flipped", [0x02, 0x80, 0xFF])
+@pytest.mark.parametrize("offset", [18, 60, 61, 62, 63])
+def test_a_flipped_version_in_the_header_is_damage_and_the_state_is_kept(folder, offset, flipped):
+    """SQLite's file format has its own write version at byte 18, and `user_version` at 60 to 63."""
+    raw = bytearray((folder / "state.db").read_bytes())
+    raw[offset] ^= flipped
+    (folder / "state.db").write_bytes(raw)
+    with closing(Store(make_layout(folder), StoreSection(), SystemClock())) as store:
+        assert "T1" in store.restore()
+        wait_for((folder / "state.db.damaged-1").exists, "the file to be set aside")
+    assert (folder / "state.db.damaged-1").read_bytes() == raw
 
 
 @pytest.mark.parametrize("name", [f"{script.stem}.db" for script in SCRIPTS])
