@@ -5,9 +5,10 @@ from __future__ import annotations
 import contextlib
 import math
 import sqlite3
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,9 +22,15 @@ from gateway.store.summary import WEIGHTED_BY, Summaries, absent, merge
 
 _INTERVAL = np.dtype([("id", "i8"), ("time", "f8"), ("running_s", "f8"), ("seconds", "f8"), ("point_list", "i8")])
 _ROWS_AT_ONCE = 250
+_EVENTS_AT_ONCE = 2000
 # SQLite does not notice a changed value, and any column can then hold any type. Such rows are passed over.
 _SOUND_TIME = "+time BETWEEN -1e10 AND 1e11"
 _SOUND_INTERVAL = f"{_SOUND_TIME} AND seconds BETWEEN 0 AND 1e6 AND running_s < 1e11 AND typeof(point_list) = 'integer'"
+_EVENTS = (
+    "SELECT id, time, transformer, kind, subject, state, message, severity FROM event"
+    " WHERE (:transformer IS NULL OR transformer IS NULL OR transformer = :transformer)"
+    f" AND time BETWEEN :start AND :end AND {_SOUND_TIME}"
+)
 
 
 @dataclass(frozen=True)
@@ -128,6 +135,7 @@ class Reader:
         start: float = -math.inf,
         end: float = math.inf,
         step_s: int = STEPS_S[0],
+        backwards: bool = False,
     ) -> Iterator[History]:
         """The stored rows, in order of time and in parts, at one of `STEPS_S` wherever that step is still kept."""
         with self._reading() as connection:
@@ -139,7 +147,7 @@ class Reader:
             # Ended here, because a reader that is slow to take its rows would keep the service's log from being reused.
             connection.execute("COMMIT")
             # Not `sort(order=...)`, which would hold the interpreter for all of its slow work.
-            order = np.argsort(intervals["time"], kind="stable")
+            order = np.argsort(intervals["time"], kind="stable")[:: -1 if backwards else 1]
             for first in range(0, len(intervals), _ROWS_AT_ONCE):
                 some = intervals[order[first : first + _ROWS_AT_ONCE]]
                 if part := _read(connection, transformer, points, some, lists):
@@ -153,14 +161,21 @@ class Reader:
             if connection is None:
                 return []
             rows = connection.execute(
-                "SELECT time, transformer, kind, subject, state, message, severity FROM event"
-                " WHERE (:id IS NULL OR transformer IS NULL OR transformer = :id) AND time BETWEEN :start AND :end"
-                f" AND {_SOUND_TIME} ORDER BY id DESC LIMIT :limit",
-                {"id": transformer, "start": start, "end": end, "limit": -1 if limit is None else limit},
+                f"{_EVENTS} ORDER BY id DESC LIMIT :limit",
+                {"transformer": transformer, "start": start, "end": end, "limit": -1 if limit is None else limit},
             )
-            return [Event(*row) for row in rows if all(isinstance(cell, str) for cell in (row[1] or "", *row[2:]))][
-                ::-1
-            ]
+            return _sound_events(rows)[::-1]
+
+    def events_by_time(self, transformer: str | None, start: float, end: float, backwards: bool) -> Iterator[Event]:
+        """The same events in order of their time stamps, read a part at a time."""
+        beyond, order, first = ("<", "DESC", math.inf) if backwards else (">", "ASC", -math.inf)
+        query = f"{_EVENTS} AND (time, id) {beyond} (:time, :id) ORDER BY time {order}, id {order} LIMIT :limit"
+        wanted = {"transformer": transformer, "start": start, "end": end, "limit": _EVENTS_AT_ONCE}
+        place = {"time": first, "id": 0}
+        with self._reading() as connection:
+            while connection and (rows := connection.execute(query, wanted | place).fetchall()):
+                yield from _sound_events(rows)
+                place = {"id": rows[-1][0], "time": rows[-1][1]}
 
     @contextlib.contextmanager
     def _reading(self) -> Iterator[sqlite3.Connection | None]:
@@ -169,6 +184,10 @@ class Reader:
                 yield connection
         except STORAGE_ERRORS as error:
             raise Failure(f"{self._path} cannot be read ({explain(error)})") from None
+
+
+def _sound_events(rows: Iterable[tuple[Any, ...]]) -> list[Event]:
+    return [Event(*row[1:]) for row in rows if all(isinstance(cell, str) for cell in (row[2] or "", *row[3:]))]
 
 
 def _step_for(connection: sqlite3.Connection, start: float, end: float, max_rows: int) -> int:

@@ -10,6 +10,7 @@ from gateway.config.store import StoreSection
 from gateway.points import COLUMN
 from gateway.quality import Quality
 from gateway.snapshot import Event
+from gateway.store import reader
 from gateway.store.history import HistoryFile
 from gateway.store.intervals import STEPS_S, Cascade, Interval
 from gateway.store.reader import Reader
@@ -167,6 +168,19 @@ def test_events_keep_their_order_whatever_the_clock_and_the_oldest_go(tmp_path):
     assert Reader(tmp_path).events() == events[50:]
     assert Reader(tmp_path).events("T1", limit=4) == [event for event in events if event.transformer != "T2"][-4:]
     assert Reader(tmp_path).events(start=MIDNIGHT - 61, end=MIDNIGHT - 60) == events[60:62]
+
+
+@pytest.mark.parametrize("backwards", [False, True])
+def test_events_by_time_come_a_part_at_a_time_and_none_is_lost_between_parts(tmp_path, monkeypatch, backwards):
+    layout, made = make_layout(tmp_path), []
+    events = [Event(MIDNIGHT + n * 7 % 5, "T1", "contact", f"contact_{n}", "on", "") for n in range(60)]
+    record(layout, [make_snapshot(layout, events=tuple(events))])
+    monkeypatch.setattr(reader, "_EVENTS_AT_ONCE", 7)
+    monkeypatch.setattr(reader, "Event", lambda *row: made.append(row) or Event(*row))
+    found = Reader(tmp_path).events_by_time("T1", MIDNIGHT, MIDNIGHT + 9, backwards)
+    first = next(found)
+    assert len(made) == 7
+    assert [first, *found] == sorted(events, key=lambda event: event.time)[:: -1 if backwards else 1]
 
 
 def test_reading_where_nothing_is_stored_finds_nothing_and_makes_nothing(tmp_path):

@@ -5,7 +5,6 @@ from __future__ import annotations
 import asyncio
 import math
 import struct
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -65,15 +64,15 @@ def _span(details: ua.ReadRawModifiedDetails | ua.ReadEventDetails, continuation
 
 
 def _page(
-    fetch: Callable[[float, float], Iterable[tuple[float, _Item]]], span: _Span, count: int
+    fetch: Callable[[float, float, bool], Iterable[tuple[float, _Item]]], span: _Span, count: int
 ) -> tuple[list[tuple[float, _Item]], bytes | None]:
     """The first `count` items and the continuation point. The window widens, so that a page seldom reads years."""
     needed, window_s = span.skip + count + 1, _FIRST_WINDOW_S
     while True:
         low, high = sorted((span.start, limits.within(span.end, (span.start - window_s, span.start + window_s))))
-        rounded = ((round(time, 3), item) for time, item in fetch(low - 0.001, high + 0.001))
+        rounded = ((round(time, 3), item) for time, item in fetch(low - 0.001, high + 0.001, span.end < span.start))
         inside = (pair for pair in rounded if low <= pair[0] <= high and span.holds(pair[0]))
-        found = list(islice(inside, needed) if span.start <= span.end else reversed(deque(inside, needed)))
+        found = list(islice(inside, needed))
         if len(found) == needed or window_s >= min(abs(span.end - span.start), _ALL_TIME_S):
             break
         window_s *= 4
@@ -133,17 +132,16 @@ class History:
         return result
 
     def _values(
-        self, transformer: str, point: str, low: float, high: float
+        self, transformer: str, point: str, low: float, high: float, backwards: bool
     ) -> Iterator[tuple[float, tuple[float, int]]]:
-        for rows in self._reader.rows(transformer, [point], low, high):
+        for rows in self._reader.rows(transformer, [point], low, high, backwards=backwards):
             values = rows.last[:, 0]
             pairs = zip(values.tolist(), status_codes(values, rows.quality[:, 0]).tolist(), strict=True)
             yield from zip(rows.time.tolist(), pairs, strict=True)
 
     def _events(
-        self, transformer: str | None, node: ua.NodeId, where: WhereClause, low: float, high: float
+        self, transformer: str | None, node: ua.NodeId, where: WhereClause, low: float, high: float, backwards: bool
     ) -> Iterator[tuple[float, UaEvent]]:
-        stored = self._reader.events(transformer, low, high, limit=None)
-        for event in sorted(stored, key=lambda event: event.time):
+        for event in self._reader.events_by_time(transformer, low, high, backwards):
             if transformer in (None, event.transformer) and where.eval(converted := UaEvent(event, node)):
                 yield event.time, converted
