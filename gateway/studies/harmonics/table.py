@@ -14,8 +14,8 @@ from gateway.recordings.timing import Floats, stretches_by_time
 from gateway.studies.series.options import DecimalMark
 from gateway.studies.series.table import Column, Table, read_table
 
-_PHASES = [stem + phase for stem in ("i", "v", "ch", "current_") for phase in "abc123"]
-_EXPECTED = ("time", "t", "seconds", "ms", "current", *_PHASES)
+_PHASES = [stem + phase for stem in ("i", "ch", "current_") for phase in "abc123"]
+_EXPECTED = ("time", "t", "seconds", "current", *_PHASES)
 _SECONDS_IN = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ns": 1e-9}
 _WORDS = {"sec": "s", "second": "s", "seconds": "s", "msec": "ms", "milliseconds": "ms", "microseconds": "us"}
 _TIME = re.compile(r"t|(?:elapsed_|relative_|date_?)?time(?:_?stamp)?|elapsed|zeit|temps|tiempo|zaman")

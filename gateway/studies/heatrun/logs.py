@@ -14,7 +14,7 @@ from gateway.config.heatrun import HeatRunFile, Winding
 from gateway.errors import BadInput, Problem
 from gateway.studies.heatrun.equations import Values
 from gateway.studies.series.findings import Findings, counted
-from gateway.studies.series.headings import fold_name
+from gateway.studies.series.headings import fold_name, hinted_unit
 from gateway.studies.series.lookup import find_column, listed
 from gateway.studies.series.options import DecimalMark, SeriesOptions
 from gateway.studies.series.table import Column, Table, read_table
@@ -170,11 +170,7 @@ def read_states(path: Path, file: HeatRunFile, required: Collection[str], option
 
 
 def read_resistances(path: Path, file: HeatRunFile) -> Resistances:
-    table = read_table(
-        path,
-        expected=["seconds", "minutes", "time", "r", "resistance", *file.windings],
-        decimal=options_of(file).decimal,
-    )
+    table = read_table(path, expected=["seconds", "minutes", "time", *file.windings], decimal=options_of(file).decimal)
     _limit_rows(table, MOST_READINGS)
     seconds = _since_shutdown(table)
     temperatures, notes = {}, []
@@ -229,6 +225,8 @@ def _in_our_unit(table: Table, column: Column, name: str) -> Values:
     numbers = table.numbers(column)
     values, unit = numbers.values, numbers.unit
     units = _SCALES.get(name, {"": 1, "°C": 1, "°F": 1})
+    if not unit and (hint := hinted_unit(column.header)) and hint in units:
+        raise table.refusal(f"'{column.header}' may be in {hint}, by its name", "Put its unit in brackets after it.")
     if unit not in units:
         raise table.refusal(f"'{column.header}' is in {unit}", f"Give {name} in {' or '.join(filter(None, units))}.")
     values = (values - 32) / 1.8 if unit == "°F" else values * units[unit]

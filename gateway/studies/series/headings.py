@@ -10,8 +10,8 @@ from dataclasses import dataclass
 Row = Sequence[str]
 
 _SPELLINGS = {
-    "°C": "c °c degc deg_c degreesc degreec celsius degreescelsius oc deg ° degrees cel ?c",
-    "°F": "f °f degf deg_f degreesf degreef fahrenheit degreesfahrenheit ?f",
+    "°C": "c °c degc deg_c degreesc degreec celsius degreescelsius oc deg ° degrees cel ?c *c",
+    "°F": "f °f degf deg_f degreesf degreef fahrenheit degreesfahrenheit ?f *f",
     "K": "k kelvin °k",
     "pu": "pu p.u. p.u perunit",
     "%": "% percent pct",
@@ -40,7 +40,13 @@ UNITS = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling i
 _CELSIUS = re.compile("\ufffdŽ|¡æ|¡É|¢J")
 _DEGREE = re.compile("\ufffd‹|¡ã|¡Æ|¢X|Â?[°º˚¡ø\ufffd]")
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
-_LAST_WORD = re.compile(r"(.+?)(?:\s+in\s+|[\s_/,]+|(?=[°%]))((?:°|deg(?:rees?)?)[\s_]*\w+|[^\s_/,]+)")
+_LAST_WORD = re.compile(r"(.+?)(?:\s+in\s+|[\s_/,]+|(?=[°%℃℉]))((?:°|deg(?:rees?)?)[\s_.]*\w+|[^\s_/,]+)", re.I)
+_NEVER_A_NAME = re.compile("[°%℃℉]|deg|ka$|(?-i:^mA$)|celsius|fahrenheit", re.I)
+_QUALIFIER = re.compile(r"[\s,;]*\b(?:true rms|rms|avg|average|mean)\b[.,;]?")
+_HINTS = {
+    "°F": "f$|deg(?:rees?)?_?f|fahrenheit",
+    **{unit: unit.lower() for unit in ("kA", "kVA", "MVA", "kW", "MW", "kvar", "Mvar")},
+}
 _VALUE = re.compile(r"""[-+−(='"\s]*(?:[.,]?\d[\d\s.,:/'+\-eETZ]*\)?\s*(?:%|°?[A-Za-z]{1,3})?"?)""")
 _CLOCK = re.compile(r"\d:\d\d")
 _LONGEST_VALUE = 50
@@ -62,20 +68,28 @@ def fold_name(text: str) -> str:
 
 
 def known_unit(text: str) -> str | None:
-    text = unicodedata.normalize("NFKC", _DEGREE.sub("°", _CELSIUS.sub("°C", text)))
-    return UNITS.get(re.sub(r"[\s()\[\]{}]", "", text).lower())
+    text = unicodedata.normalize("NFKC", _DEGREE.sub("°", _CELSIUS.sub("°C", text))).lower()
+    return UNITS.get(re.sub(r"[\s()\[\]{}]|(?<=deg)\.", "", _QUALIFIER.sub("", text)))
 
 
-def parse_heading(header: str, unit_cell: str = "") -> Heading:
+def hinted_unit(header: str) -> str:
+    """A unit that the words of a header suggest but do not state, as "Oil F" and "T1.MW.PV" do; else empty."""
+    words = fold_name(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", header))
+    return next(
+        (unit for unit, pattern in _HINTS.items() if re.search(rf"(?<![a-z])(?:{pattern})(?![a-z])", words)), ""
+    )
+
+
+def parse_heading(header: str, *unit_cells: str) -> Heading:
     """Take the unit off a header: "Ambient (°C)", "Load %", "I / kA"."""
     header = " ".join(header.split())
-    name, stated = header, [text.strip() for text in _BRACKETS.findall(header)]
-    if stated:
-        name = _BRACKETS.sub(" ", header)
+    stated = [text.strip() for text in _BRACKETS.findall(header)]
+    name = _BRACKETS.sub(" ", header).strip()
     # A lone letter after a space is left alone: "Current A" is a phase.
-    elif (last := _LAST_WORD.fullmatch(header)) and re.search("°|%|deg|ka$", last[2], re.I) and known_unit(last[2]):
-        name, stated = last[1], [last[2]]
-    stated = [text for text in (*stated, unit_cell.strip(" ()[]")) if text not in ("", "-")]
+    if (last := _LAST_WORD.fullmatch(name)) and _NEVER_A_NAME.search(last[2]) and known_unit(last[2]):
+        name, stated = last[1], [*stated, last[2]]
+    stated += [cell.strip(" ()[]") for cell in unit_cells]
+    stated = [text for text in stated if text not in ("", "-")]
     unit = next(filter(None, map(known_unit, stated)), stated[0] if stated else "")
     return Heading(header, fold_name(name), unit)
 
@@ -101,12 +115,13 @@ def find_header(rows: Sequence[Row], expected: Collection[str]) -> Header | None
     data = {index for index in filled if any(map(is_value, rows[index]))}
     best: tuple[tuple[int, int], int, list[int]] | None = None
     for place, index in enumerate(filled):
-        cells = [cell for cell in rows[index] if cell.strip()]
+        cells = _filled(rows[index])
         if index in data and all(map(is_value, cells)):
             continue
         score = len(wanted & {parse_heading(cell).name for cell in cells})
         under = filled[place + 1 : place + 1 + _ROWS_UNDER_HEADER]
-        if score < 2 and (index in data or not data.intersection(under) or _is_units(rows[index])):
+        above = rows[filled[place - 1]] if place else ()
+        if score < 2 and (index in data or not data.intersection(under) or _are_units_of(rows[index], above)):
             continue
         rank = (score, len(cells))
         if best is None or rank > best[0] or (rank == best[0] and not data.intersection(range(best[1], index))):
@@ -115,16 +130,42 @@ def find_header(rows: Sequence[Row], expected: Collection[str]) -> Header | None
         return None
     (score, count), index, under = best
     body = next((row for row in under if row in data), under[0] if under else len(rows))
-    if not score and body < len(rows) and 2 * count < sum(bool(cell.strip()) for cell in rows[body]):
+    if not score and body < len(rows) and 2 * count < len(_filled(rows[body])):
         return None  # A title, over data that has no header.
-    units = next((rows[row] for row in under if row < body and _is_units(rows[row])), ())
-    names = list(rows[index])
-    headings = (parse_heading(name, units[i] if i < len(units) else "") for i, name in enumerate(names))
+    names = rows[index]
+    units = [rows[row] for row in under if row < body and _has_units(rows[row])]
+    # A row of units can also lie over the names, have a number in it, or come after a row of totals.
+    units += [row for row in rows[max(index - 1, 0) : index] if 2 * _count_units(row) > len(_filled(row)) > 1]
+    first = [rows[row] for row in under if row >= body and rows[row] != names]
+    units += [_units_among_data(row, first) for row in first]
+    units.sort(key=_count_units, reverse=True)
+    headings = (parse_heading(name, *(row[i] for row in units if i < len(row))) for i, name in enumerate(names))
     return Header(tuple(headings), body, score)
 
 
-def _is_units(row: Row) -> bool:
-    cells = [cell.strip() for cell in row if cell.strip()]
+def _filled(row: Row) -> list[str]:
+    return [cell.strip() for cell in row if cell.strip()]
+
+
+def _has_units(row: Row) -> bool:
+    cells = _filled(row)
     units = [cell for cell in cells if known_unit(cell) or _BRACKETS.fullmatch(cell)]
     # A, B and C are channels, though two of them are units too.
     return bool(units) and not {"a", "b", "c"} <= {cell.lower() for cell in cells}
+
+
+def _are_units_of(row: Row, above: Row) -> bool:
+    """K, va and seconds are names too, so a row holds units only under a row that could name its columns."""
+    count = len(_filled(row))
+    names = len(_filled(above)) >= min(count, max(2, count - 1)) and not any(map(is_value, above))
+    return names and _has_units(row)
+
+
+def _count_units(row: Row) -> int:
+    return sum(bool(known_unit(cell)) for cell in row)
+
+
+def _units_among_data(row: Row, others: Sequence[Row]) -> list[str]:
+    """The cells that are units in a column of numbers. A lone letter there may be a mark of quality."""
+    numeric = {place for other in others for place, cell in enumerate(other) if is_value(cell)}
+    return [cell if i in numeric and len(cell.strip()) > 1 and known_unit(cell) else "" for i, cell in enumerate(row)]

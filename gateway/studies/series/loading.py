@@ -83,6 +83,9 @@ def _per_unit(source: Quantities, name: str, column: Column, transformer: Transf
 
 def _refuse_wrong_scale(source: Quantities, name: str, column: Column, load: Values, unit: str) -> None:
     running = load[load > _IDLE_PU]
+    if unit == "%" and load.any() and not len(running) and name not in source.options.units:
+        cause = f"'{column.header}' never passes {100 * load.max():.3g} %, and a spreadsheet stores 85 % as 0.85"
+        raise source.table.refusal(cause, f"Say which it is: --unit {name}=pu or --unit {name}=%.")
     if 10 * len(running) <= len(load):
         return
     typical = float(np.median(running))

@@ -9,7 +9,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from gateway.studies.series.findings import Findings, counted
-from gateway.studies.series.headings import known_unit
+from gateway.studies.series.headings import hinted_unit, known_unit
 from gateway.studies.series.lookup import find_column
 from gateway.studies.series.names import SPELLINGS
 from gateway.studies.series.options import SeriesOptions
@@ -49,6 +49,12 @@ class Quantities:
             unit = "%"
         if unit.lower() in _NOT_UNITS or (given is None and name in self.options.columns and not known_unit(unit)):
             unit = ""
+        if not unit and given is None and (hint := hinted_unit(column.header)) not in ("", units[0]):
+            if hint in units:
+                cause = f"'{column.header}' may be in {hint}, by its name"
+                raise self.table.refusal(cause, f"Say which: --unit {name}={hint} or --unit {name}={units[0]}.")
+            if "%" in units and hint != "°F":  # A load, and a unit that it cannot have
+                unit = hint
         if unit and unit not in units:
             choices = " or ".join(filter(None, units))
             cause = (

@@ -63,7 +63,7 @@ class Series:
         )
 
 
-def rows_of(drive: Drive, rows: slice) -> Drive:
+def rows_of(drive: Drive, rows: slice | NDArray[np.intp]) -> Drive:
     return Drive(*(getattr(drive, field.name)[rows] for field in fields(Drive)))
 
 

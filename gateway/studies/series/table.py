@@ -102,7 +102,8 @@ class Table:
             return numerals.with_point, unit
         marks = {self.decimal} if self.decimal else numerals.marks or self._marks
         if not marks and self.delimiter != ";" and not cells.gather(in_doubt).str.contains(",").any():
-            marks = {"."}
+            # 980 beside 1.020 is more likely a thousand and twenty.
+            marks = set() if self.delimiter != "," and cells.str.contains(r"^-?\d{3}$").any() else {"."}
         if len(marks) != 1:
             row = in_doubt[0]
             either = f"{numerals.with_point[row]:g} or {numerals.with_comma[row]:g}"

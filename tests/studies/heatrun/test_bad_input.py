@@ -35,6 +35,12 @@ def assert_refused(result, status, *words):
         assert word in result.stderr
 
 
+def test_a_header_that_suggests_fahrenheit_is_not_read_as_celsius(tmp_path, keys):
+    log = tmp_path / next(iter(keys["runs"].values()))["log"]
+    log.write_text(log.read_text().replace("top_oil", "TC1_F"))
+    assert_refused(evaluate(tmp_path, keys | {"columns": {"top_oil": "TC1_F"}}), 2, "'TC1_F' may be in °F")
+
+
 def swapped(first, second):
     return lambda table: table | {first: table[second], second: table[first]}
 

@@ -65,6 +65,7 @@ def test_stamps_at_the_start_move_the_inputs_and_not_the_measurements(tmp_path):
         ("load,air", "1,20", "no ambient.*--ambient C"),
         ("load,ambient,energized", "1,20,2", "energized is 0 or 1"),
         ("load,ambient,energized", "1,20,perhaps", "holds no value of energized"),
+        ("Load [%],ambient", "0.8,20", "stores 85 % as 0.85.*--unit load=pu or --unit load=%"),
     ],
 )
 def test_a_column_that_cannot_be_right_is_refused(tmp_path, header, cells, message):
@@ -76,7 +77,6 @@ def test_a_column_that_cannot_be_right_is_refused(tmp_path, header, cells, messa
     ("header", "cells", "warning"),
     [
         ("current,ambient", "4.2,20", "secondary amperes"),
-        ("Load [%],ambient", "0.8,20", "never passes 0.008 pu"),
         ("load,ambient", "2.6,20", "reaches 2.6 pu"),
         ("load,ambient", "1,68", "--unit ambient=F"),
         ("load,ambient,energized", "1,20,0", "off under load"),
@@ -85,6 +85,26 @@ def test_a_column_that_cannot_be_right_is_refused(tmp_path, header, cells, messa
 )
 def test_a_doubtful_column_is_pointed_out(tmp_path, header, cells, warning):
     assert warning in read(tmp_path, table(header, cells, cells)).findings.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "header", "unit"),
+    [
+        ("ambient", "ambient_f", "°F"),
+        ("ambient", "AirTempF", "°F"),
+        ("top_oil", "T1.OIL.degF.PV", "°F"),
+        ("load", "Load MVA", "MVA"),
+        ("current", "I.kA.PV", "kA"),
+        ("power_mva", "P_MW", "MW"),
+        ("power_mva", "Q (Mvar)", "Mvar"),
+    ],
+)
+def test_a_name_that_suggests_another_unit_needs_the_unit(tmp_path, name, header, unit):
+    lines = table(f"load,ambient,{header}", "1,20,2", "1,20,2")
+    with pytest.raises(BadInput, match=f"in '?{unit}.*--unit"):
+        read(tmp_path, lines, columns={name: header})
+    given = {"load": "MVA", "current": "kA", "power_mva": "MVA"}.get(name, "C")
+    assert read(tmp_path, lines, columns={name: header}, units={name: given}).headers[name] == header
 
 
 def test_fahrenheit_without_its_unit_is_not_taken_for_a_broken_sensor(tmp_path):

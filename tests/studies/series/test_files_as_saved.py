@@ -29,6 +29,10 @@ def table(header, row):
     return [header, *(row(*cells) for cells in ROWS)]
 
 
+def in_fahrenheit(header):
+    return table(header, lambda t, k, a: f"{t},{k},{a * 1.8 + 32}")
+
+
 def assert_clean(series):
     assert series.seconds.tolist() == [1800.0 * row for row in range(8)]
     assert series.time.moments[0] == np.datetime64("2024-01-12T22:00")
@@ -60,6 +64,16 @@ FORMS = {
     "a header on each page": [*CLEAN[:5], CLEAN[0], *CLEAN[5:]],
     "a last row cut short": [*CLEAN, "2024-01-1"],
     "a row of units": table("Time,Load,Ambient\n,%,°F", lambda t, k, a: f"{t},{k * 100},{a * 1.8 + 32}"),
+    "units over the names": in_fahrenheit("Unit,pu,°F\ntime,load,ambient"),
+    "units beside a number": in_fahrenheit("time,load,ambient\n,1,°F"),
+    "units beside an offset": in_fahrenheit("time,load,ambient\nUTC+01:00,pu,°F"),
+    "units under a row of totals": in_fahrenheit("time,load,ambient\nMax,1.25,68\nUnit,pu,°F"),
+    "units under other rows": in_fahrenheit("time,load,ambient\nPhase,A,\n(local),(avg),(avg)\n,pu,deg. F"),
+    **{
+        f"Ambient {unit}": in_fahrenheit(f'time,load,"Ambient {unit}"')
+        for unit in ("(deg. F)", "Deg F", "Fahrenheit", "℉", "°F (avg)", "(°F, avg)", "(*F)")
+    },
+    "a column of units": table("time,load,ambient,unit,quality", lambda t, k, a: f"{t},{k},{a},kV,F"),
     "case and spaces": [" TIME , Load PU,Ambient Temperature ", *CLEAN[1:]],
     "percent": table("time,Load [%],ambient", lambda t, k, a: f"{t},{k * 100},{a}"),
     "percent in the cells": table("time,load,ambient", lambda t, k, a: f"{t},{k * 100}%,{a} °C"),
@@ -127,6 +141,29 @@ def test_two_sheets_that_both_fit_need_a_choice(tmp_path):
     with pytest.raises(BadInput, match="--sheet"):
         read(tmp_path, book)
     assert_clean(read(tmp_path, book, sheet="t2"))
+
+
+@pytest.mark.parametrize(
+    ("top", "headings"),
+    [
+        ("t_d;K;theta_a", [("t_d", ""), ("K", ""), ("theta_a", "")]),
+        ("seconds,R", [("seconds", ""), ("R", "")]),
+        ("Bay 2\nms,va,vb", [("ms", ""), ("va", ""), ("vb", "")]),
+        ("Zeit,L1,L2\nms,A,A", [("Zeit", "ms"), ("L1", "A"), ("L2", "A")]),
+        (",L1,L2\ns,kA,kA", [("", "s"), ("L1", "kA"), ("L2", "kA")]),
+        ("t,ia_mA", [("t", ""), ("ia_mA", "mA")]),
+    ],
+)
+def test_a_name_that_is_also_a_unit_does_not_make_a_row_of_units(tmp_path, top, headings):
+    row = (";" if ";" in top else ",").join("123"[: len(headings)])
+    assert [(column.header, column.unit) for column in read_table(save(tmp_path, [top, row, row])).columns] == headings
+
+
+def test_a_point_among_hundreds_may_group_thousands(tmp_path):
+    lines = ["minutes\tcurrent\tambient", "0\t980\t20", "10\t1.020\t20"]
+    with pytest.raises(BadInput, match=r"could be 1\.02 or 1020.*--decimal"):
+        read(tmp_path, lines)
+    assert read(tmp_path, lines, decimal=",").drive.load[1, 0] == 1.02
 
 
 def test_a_number_that_could_be_either_needs_the_decimal_mark(tmp_path):
