@@ -88,12 +88,15 @@ class OpcuaSection(Section):
             )
             yield Fault(cause, "Make max_connections greater than max_sessions.", (key,))
         for key, other in (("certificate", "private_key"), ("private_key", "certificate")):
-            if (path := getattr(self, key)) is None:
-                continue
-            if getattr(self, other) is None:
+            if getattr(self, key) and not getattr(self, other):
                 yield Fault(f"this key needs {other}", "Give both, or neither.", (key,))
-            if not path.is_file():
-                yield Fault(f"there is no file {path}", "Correct the path.", (key,))
+        if self.certificate and self.private_key:
+            from gateway.config.opcua_identity import load_identity  # Most sites need not load cryptography.
+
+            try:
+                load_identity(self.certificate, self.private_key)
+            except ValueError as error:
+                yield Fault(str(error), "Correct it, or take certificate and private_key out.", ("certificate",))
         if self.certificate and self.host_names:
             remedy = "Have the names put into your certificate, and take this key out."
             yield Fault("this key is only for a certificate that the server makes", remedy, ("host_names",))

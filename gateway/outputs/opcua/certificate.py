@@ -8,51 +8,20 @@ import secrets
 import socket
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 
 from cryptography import x509
-from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import rsa
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
 from gateway.config.opcua import OpcuaSection
-from gateway.decoding import decode
+from gateway.config.opcua_identity import KEY_BITS, Identity, load_identity, names_of
 from gateway.errors import Failure
 
-KEY_BITS = range(2048, 4097)
-"""What the security policies allow."""
-_LARGEST_FILE = 2**20
 # A computer without a clock battery starts in 1970, so the dates cannot come from its clock.
 _VALID = (datetime(2020, 1, 1, tzinfo=UTC), datetime(2070, 1, 1, tzinfo=UTC))
-UNREADABLE = (OSError, ValueError, TypeError, UnsupportedAlgorithm, x509.InvalidVersion)
-
-
-@dataclass(frozen=True)
-class Identity:
-    certificate: x509.Certificate
-    key: rsa.RSAPrivateKey
-
-    @property
-    def der(self) -> bytes:
-        return self.certificate.public_bytes(serialization.Encoding.DER)
-
-    @property
-    def uri(self) -> str:
-        return uris_of(self.certificate)[0]
-
-
-def _names_of(certificate: x509.Certificate) -> list[x509.GeneralName]:
-    try:
-        return list(certificate.extensions.get_extension_for_class(x509.SubjectAlternativeName).value)
-    except x509.ExtensionNotFound:
-        return []
-
-
-def uris_of(certificate: x509.Certificate) -> list[str]:
-    return [name.value for name in _names_of(certificate) if isinstance(name, x509.UniformResourceIdentifier)]
 
 
 def thumbprint(certificate: x509.Certificate) -> str:
@@ -60,41 +29,11 @@ def thumbprint(certificate: x509.Certificate) -> str:
     return certificate.fingerprint(hashes.SHA1()).hex()
 
 
-def read_pem_or_der(path: Path) -> tuple[bytes, bool]:
-    """A file's content, and whether it is PEM. That may have been through any editor."""
-    with path.open("rb") as file:
-        raw = file.read(_LARGEST_FILE)
-    if raw.startswith(b"\x30") and b"-----BEGIN" not in raw:
-        return raw, False
-    return "\n".join(filter(None, map(str.strip, decode(raw)[0].splitlines()))).encode(), True
-
-
-def _load(certificate_file: Path, key_file: Path) -> Identity:
-    """Raises ValueError, with the cause."""
-    try:
-        data, is_pem = read_pem_or_der(certificate_file)
-        certificate = (x509.load_pem_x509_certificate if is_pem else x509.load_der_x509_certificate)(data)
-    except UNREADABLE:
-        raise ValueError(f"{certificate_file} cannot be read as a certificate") from None
-    try:
-        data, is_pem = read_pem_or_der(key_file)
-        key = (serialization.load_pem_private_key if is_pem else serialization.load_der_private_key)(data, None)
-    except UNREADABLE:
-        raise ValueError(f"{key_file} cannot be read as a private key without a pass phrase") from None
-    if not isinstance(key, rsa.RSAPrivateKey) or key.key_size not in KEY_BITS:
-        raise ValueError(f"{key_file} is not an RSA key of 2048 to 4096 bits")
-    if certificate.public_key() != key.public_key():
-        raise ValueError(f"{key_file} is not the key of {certificate_file}")
-    if not uris_of(certificate):
-        raise ValueError(f"{certificate_file} has no application URI among its subject alternative names")
-    return Identity(certificate, key)
-
-
 def identity_for(settings: OpcuaSection, folder: Path, warn: Callable[[str], None]) -> Identity:
     """`folder` keeps the certificate that the server makes."""
     if settings.certificate and settings.private_key:
         try:
-            return _load(settings.certificate, settings.private_key)
+            return load_identity(settings.certificate, settings.private_key)
         except ValueError as error:
             raise Failure(f"{error}. Correct it, or take `certificate` and `private_key` out.") from None
 
@@ -103,8 +42,8 @@ def identity_for(settings: OpcuaSection, folder: Path, warn: Callable[[str], Non
     uri, why = None, None
     if os.path.exists(certificate_file):
         try:
-            identity = _load(certificate_file, key_file)
-            if set(map(_general_name, hosts)) <= set(_names_of(identity.certificate)):
+            identity = load_identity(certificate_file, key_file)
+            if set(map(_general_name, hosts)) <= set(names_of(identity.certificate)):
                 return identity
             uri, why = identity.uri, "the certificate lacks a name that the site file gives"
         except ValueError as error:

@@ -18,11 +18,12 @@ from asyncua.server.server import Server
 from asyncua.ua.status_codes import StatusCodes
 
 from gateway.config.opcua import OpcuaSection
+from gateway.config.opcua_identity import Identity
 from gateway.outputs import Link
 from gateway.outputs.freshness import follow
 from gateway.outputs.listener import Gate, Guest, Notices, listening
 from gateway.outputs.opcua import NAMESPACE, limits
-from gateway.outputs.opcua.certificate import Identity, identity_for
+from gateway.outputs.opcua.certificate import identity_for
 from gateway.outputs.opcua.events import emitted
 from gateway.outputs.opcua.history import History
 from gateway.outputs.opcua.mended.connection import Connection

@@ -81,10 +81,23 @@ def test_files_are_read_as_people_save_them(tmp_path, trusted, holder, saved):
     assert trusted.objection(holder.certificate) is None
 
 
-def test_the_wrong_key_is_named(tmp_path, holder, authority):
-    files = {"certificate": holder.save(tmp_path)["certificate"], "private_key": authority.save(tmp_path)["key"]}
-    with pytest.raises(Failure, match="is not the key of"):
-        identity_for(OpcuaSection(listen=4840, **files), tmp_path, pytest.fail)
+@pytest.mark.parametrize(
+    ("spoil", "words"),
+    [
+        (lambda key, other: key.write_bytes(other.read_bytes()), "is not the key of"),
+        (lambda key, _: key.write_text("no key"), "cannot be read as a private key"),
+        (lambda key, _: key.unlink(), "No such file"),
+    ],
+)
+def test_a_wrong_key_is_named_by_check_and_by_a_server_that_starts_later(tmp_path, holder, authority, spoil, words):
+    own = holder.save(tmp_path)
+    files = {"certificate": own["certificate"], "private_key": own["key"]}
+    settings = OpcuaSection(listen=4840, **files)
+    spoil(own["key"], authority.save(tmp_path)["key"])
+    with pytest.raises(ValueError, match=words):
+        OpcuaSection(listen=4840, **files)
+    with pytest.raises(Failure, match=words):
+        identity_for(settings, tmp_path, pytest.fail)
 
 
 def test_an_authority_vouches_for_what_it_issued_until_it_revokes_it(tmp_path, trusted, authority):
