@@ -4,17 +4,16 @@ from __future__ import annotations
 
 import functools
 import math
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import brentq
 
 from gateway.errors import BadInput, Failure, Problem
 from gateway.studies.series.findings import duration
 from gateway.studies.series.options import SeriesOptions
-from gateway.studies.series.reader import read_series
+from gateway.studies.series.reader import read_series, rows_of
 from gateway.thermal.drive import Drive
 from gateway.thermal.history import run_history
 from gateway.thermal.rating import DAY_S
@@ -27,6 +26,8 @@ MOST_ROWS = 1441
 _LONGEST_STEP_S = 120.0
 _SETTLED_K = 0.002
 _MOST_DAYS = 400
+_ALIKE = 0.1
+_LONGEST_LEAP_K = 30.0
 _MIDNIGHTS = {"start": ("0 hours", "0 minutes", "0 seconds"), "end": ("24 hours", "1440 minutes", "86400 seconds")}
 
 
@@ -91,7 +92,9 @@ def read_cycle(path: Path, transformer: Transformer, options: SeriesOptions) -> 
         which = "last" if options.stamps == "start" else "first"
         notes.append(f"the {which} row's load holds for the rest of the day, which is {duration(rest)}")
     rows = np.flatnonzero(durations > 0)
-    cycle = DailyCycle(durations[rows], _rows(series.drive, rows), [series.time.label(int(row)) for row in rows], notes)
+    cycle = DailyCycle(
+        durations[rows], rows_of(series.drive, rows), [series.time.label(int(row)) for row in rows], notes
+    )
     if not (cycle.loads * cycle.drive.energized).max() > 0:
         raise BadInput(Problem("the cycle has no load at any time", "Check the column of loads.", path))
     return cycle
@@ -103,10 +106,14 @@ def repeated(transformer: Transformer, cycle: DailyCycle) -> Day:
     rows = np.repeat(np.arange(len(parts)), parts)
     seconds = np.concatenate([[0], np.cumsum((cycle.durations / parts)[rows])])
     rows = np.insert(rows, 0, rows[-1])
-    drive, state = _rows(cycle.drive, rows), None
+    drive, drift = rows_of(cycle.drive, rows), None
+    state = run_history(transformer, seconds, drive).end_state
+    # Slow oil moves little in a day, however far it has to go.
+    settled = _SETTLED_K / min(max(transformer.oil_time_constant_s / (10 * DAY_S), 1), 100)
     for _ in range(_MOST_DAYS):
         day = run_history(transformer, seconds, drive, state)
-        if state is not None and np.abs(day.end_state - state).max() < _SETTLED_K:
+        before, drift, state = drift, day.end_state - state, day.end_state
+        if np.abs(drift).max() < settled:
             hot_spot = day.hot_spot[1:].max(axis=1)
             return Day(
                 max_hot_spot=float(hot_spot.max()),
@@ -115,7 +122,11 @@ def repeated(transformer: Transformer, cycle: DailyCycle) -> Day:
                 # Of equal peaks, the last: a load that has levelled off is hottest at its end.
                 hottest_row=int(rows[1:][np.flatnonzero(hot_spot >= hot_spot.max() - 1e-6)[-1]]),
             )
-        state = day.end_state
+        # Each day's drift is a fixed share of the last, so those to come can be summed (Aitken).
+        if before is not None and 0 < (share := drift @ before / (before @ before)) < 1:
+            leap = drift * share / (1 - share)
+            if np.abs(drift - share * before).max() < _ALIKE * np.abs(drift).max():
+                state, drift = state + leap * min(1, _LONGEST_LEAP_K / np.abs(leap).max()), None
     raise Failure(f"the temperatures still change after {_MOST_DAYS} days of this cycle. Check the time constants.")
 
 
@@ -145,7 +156,3 @@ def permissible_peak(transformer: Transformer, limits: Limits, cycle: DailyCycle
             return CycleRating(peak, excess(peak)[1], day_at(peak))
         low = high
     return CycleRating(low, "current", day_at(low))
-
-
-def _rows(drive: Drive, rows: NDArray[np.intp]) -> Drive:
-    return Drive(*(getattr(drive, field.name)[rows] for field in fields(Drive)))

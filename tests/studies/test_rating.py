@@ -114,11 +114,18 @@ def test_the_ageing_limit_is_what_a_replay_consumes():
     ("name", "mva", "limits"),
     [
         ("ieee-normal", 25, (120, 105, 2, 1)),
+        ("ieee-planned", 25, (130, 110, 2, math.inf)),
+        ("ieee-long-emergency", 25, (140, 110, 2, math.inf)),
         ("ieee-short-emergency", 25, (180, 110, 2, math.inf)),
+        ("iec-normal", 2.5, (120, 105, 1.5, 1)),
         ("iec-normal", 100, (120, 105, 1.5, 1)),
         ("iec-normal", 101, (120, 105, 1.3, 1)),
         ("iec-long-emergency", 2.5, (140, 115, 1.8, math.inf)),
+        ("iec-long-emergency", 2.6, (140, 115, 1.5, math.inf)),
+        ("iec-long-emergency", 101, (140, 115, 1.3, math.inf)),
+        ("iec-short-emergency", 2.5, (160, 115, 2, math.inf)),
         ("iec-short-emergency", 25, (160, 115, 1.8, math.inf)),
+        ("iec-short-emergency", 101, (160, 115, 1.5, math.inf)),
     ],
 )
 def test_the_classes_are_those_of_the_loading_guides(name, mva, limits):
@@ -186,6 +193,16 @@ def test_days_of_a_cycle_at_its_permissible_peak_reach_the_limit(rating, tmp_pat
     days = drive(peak * loads[rows, None], ambients[rows], 1.5, rows=len(rows))
     history = run_history(profile_from(FOR_ANY_MODEL, model).transformer, seconds, days)
     assert history.hot_spot[seconds > 2 * 86400].max() == pytest.approx(130, abs=0.1)
+
+
+@pytest.mark.parametrize("model", ["ieee-clause7", "thermal-circuit"])
+def test_oil_that_takes_years_settles_at_the_cycles_mean(rating, tmp_path, model):
+    (tmp_path / "daily.csv").write_text("hours,load,ambient\n12,1.2,20\n24,0.3,20\n")
+    keys = GOUDA | {"thermal": GOUDA["thermal"] | {"oil_time_constant_min": 1e6}}
+    found = rating(f"--model {model}", "--cycle", tmp_path / "daily.csv", keys=keys)["as_given"]
+    # The one averages the rises, and the other the losses.
+    rise = (oil_rise(1.2) + oil_rise(0.3)) / 2 if model == "ieee-clause7" else oil_rise(math.sqrt((1.44 + 0.09) / 2))
+    assert found["max_top_oil"] == pytest.approx(20 + rise, abs=0.1)
 
 
 def test_a_flat_cycle_allows_the_continuous_load(rating, tmp_path):
