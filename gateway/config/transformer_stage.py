@@ -6,7 +6,7 @@ from dataclasses import asdict, replace
 
 from gateway.config.transformer_file import LowerStageSection, ThermalSection, TransformerFile
 from gateway.config.transformer_ledger import Ledger
-from gateway.thermal.transformer import Cooling, IecConstants, Losses, Stage
+from gateway.thermal.transformer import Cooling, IecConstants, Losses, Stage, size_class, usual_hot_spot_factor
 
 _COOLING: dict[str, Cooling] = {
     "ONAN": "ONAN",
@@ -50,7 +50,7 @@ def settle_stage(
         other_stray_w=losses.other_stray_w * square,
     )
     kind = cooling if cooling.startswith("ON") else cooling[:2]
-    is_small = cooling == "ONAN" and _is_distribution(file)
+    is_small = cooling == "ONAN" and size_class(file.rated_power_mva, file.phases) == 0
     iec, oil_min, winding_min = _IEC["distribution" if is_small else kind]
     from_iec = f"IEC 60076-7 for {'a distribution transformer' if is_small else cooling}"
 
@@ -100,10 +100,6 @@ def settle_stage(
     )
 
 
-def _is_distribution(file: TransformerFile) -> bool:
-    return file.rated_power_mva * 3 / file.phases <= 2.5
-
-
 def _rises(file: TransformerFile, given: ThermalSection, top: Stage | None, ledger: Ledger) -> tuple[float, float]:
     insulation = file.insulation or "upgraded-65"
     rise, gradient = (top.top_oil_rise_k, top.hot_spot_gradient_k) if top else _RISES_K[insulation]
@@ -124,7 +120,8 @@ def _rises(file: TransformerFile, given: ThermalSection, top: Stage | None, ledg
             mean_gradient = ledger.derive("winding_gradient_k", mean_gradient, between, "mean winding less mean oil")
     if mean_gradient and given.hot_spot_gradient_k is None:
         stated = given.hot_spot_factor or file.thermal.hot_spot_factor
-        factor = ledger.assume("hot_spot_factor", stated, 1.1 if _is_distribution(file) else 1.3, "usual for the size")
+        usual = usual_hot_spot_factor(file.rated_power_mva, file.phases)
+        factor = ledger.assume("hot_spot_factor", stated, usual, "usual for the size")
         origin = "the hot-spot factor times the winding gradient"
         gradient = ledger.derive("hot_spot_gradient_k", None, factor * mean_gradient, origin)
     else:

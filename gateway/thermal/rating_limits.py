@@ -5,7 +5,7 @@ from __future__ import annotations
 from math import inf
 from typing import Literal, NamedTuple
 
-from gateway.thermal.transformer import Transformer
+from gateway.thermal.transformer import Transformer, size_class
 
 LoadingClass = Literal[
     "ieee-normal",
@@ -41,14 +41,12 @@ _CLASSES: dict[LoadingClass, tuple[float, float, tuple[float, float, float], flo
     # IEC sets no temperature for a distribution transformer here. Paper and oil are the same, so we keep these.
     "iec-short-emergency": (160, 115, (2, 1.8, 1.5), inf),
 }
-_LARGEST_THREE_PHASE_MVA = (2.5, 100)
 
 
 def class_limits(loading_class: LoadingClass, transformer: Transformer) -> Limits:
     """The class's limits for this size, with the hot spot held to the bubble inception temperature if that is known."""
     hot_spot, top_oil, currents, ageing = _CLASSES[loading_class]
-    three_phase_mva = transformer.rated_power_mva * 3 / transformer.phases
-    size = sum(three_phase_mva > largest for largest in _LARGEST_THREE_PHASE_MVA)
+    size = size_class(transformer.rated_power_mva, transformer.phases)
     if transformer.bubble_inception_c is not None:
         hot_spot = min(hot_spot, transformer.bubble_inception_c)
     return Limits(float(hot_spot), float(top_oil), float(currents[size]), float(ageing))

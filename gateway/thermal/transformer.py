@@ -86,6 +86,15 @@ class Stage:
     annex_g: AnnexGConstants | None = None
 
 
+def size_class(rated_power_mva: float, phases: int) -> int:
+    """Of IEC 60076-7: 0 for a distribution transformer, 1 for a medium and 2 for a large one."""
+    return sum(rated_power_mva * 3 / phases > largest for largest in (2.5, 100))
+
+
+def usual_hot_spot_factor(rated_power_mva: float, phases: int) -> float:
+    return 1.3 if size_class(rated_power_mva, phases) else 1.1
+
+
 @dataclass(frozen=True)
 class Transformer:
     name: str

@@ -9,10 +9,10 @@ import numpy as np
 
 from gateway.config.heatrun import Cycle
 from gateway.studies.heatrun.curves import lagged
-from gateway.studies.heatrun.equations import Values, equilibrium_band, relative_loss
+from gateway.studies.heatrun.equations import Values, equilibrium_band
 from gateway.studies.heatrun.logs import Log, Resistances
 from gateway.studies.heatrun.nameplate import Nameplate
-from gateway.studies.heatrun.plan import CyclePlan
+from gateway.studies.heatrun.plan import CyclePlan, starting_oil_rise
 from gateway.studies.heatrun.windings import evaluate_shutdown
 from gateway.studies.rating import Duty
 from gateway.thermal.fleet import Fleet
@@ -106,8 +106,7 @@ def assess(
     # The test may have been planned on the design's constants, or on those of the runs.
     start_rise = plan.starting_oil_rise_k
     if tested:
-        loss = relative_loss(plan.conditioning.load, nameplate.no_load_share)
-        start_rise = min(start_rise, stage.top_oil_rise_k * loss**stage.n)
+        start_rise = min(start_rise, starting_oil_rise(transformer, plan.conditioning.load))
     items = [
         _conditioning(seconds, rise, start_rise),
         _currents(seconds, current, edges, plan),

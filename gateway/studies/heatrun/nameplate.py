@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from gateway.config.transformer import Profile
-from gateway.thermal.transformer import Transformer
+from gateway.thermal.transformer import Transformer, usual_hot_spot_factor
 
 
 @dataclass(frozen=True)
@@ -25,14 +25,13 @@ class Nameplate:
 
 def nameplate_of(transformer: Transformer) -> Nameplate:
     stage = transformer.stages[-1]
-    distribution = transformer.rated_power_mva * 3 / transformer.phases <= 2.5
     return Nameplate(
         rated_current_a=transformer.rated_current_a,
         no_load_w=stage.losses.no_load_w,
         load_w=stage.losses.load_w,
         oil_time_constant_s=stage.oil_time_constant_s,
         pumped=not stage.cooling.startswith("ON"),
-        usual_hot_spot_factor=1.1 if distribution else 1.3,
+        usual_hot_spot_factor=usual_hot_spot_factor(transformer.rated_power_mva, transformer.phases),
     )
 
 

@@ -71,14 +71,14 @@ def highest_steady_load(transformer: Transformer, ambient: float, hot_spot_limit
 
 
 def plan_cycle(transformer: Transformer, cycle: DailyCycle, ambient: float) -> CyclePlan:
-    day, stage = repeated(transformer, cycle), transformer.stages[-1]
+    day = repeated(transformer, cycle)
     conditioning, steps = _steps_back_from(cycle, day.hottest_row)
     loads, durations = (np.array(values) for values in zip(*steps, strict=True))
     top_oil, hot_spot, owner = _through_steps(transformer, conditioning, loads, durations, ambient)
     equivalent = _load_where(lambda load: _steady(transformer, load, ambient).hot_spot.max() - day.max_hot_spot)
     start = steady_run(transformer, conditioning, ambient)
     # Equation 12, which is the model's own value unless the profile is for another model.
-    rise = stage.top_oil_rise_k * relative_loss(conditioning, _no_load_share(transformer)) ** stage.n
+    rise = starting_oil_rise(transformer, conditioning)
     return CyclePlan(
         conditioning=start,
         starting_oil_rise_k=rise if np.isnan(start.top_oil) else start.top_oil - ambient,
@@ -89,6 +89,12 @@ def plan_cycle(transformer: Transformer, cycle: DailyCycle, ambient: float) -> C
         ends_at=cycle.labels[day.hottest_row],
         equivalent=steady_run(transformer, equivalent, ambient),
     )
+
+
+def starting_oil_rise(transformer: Transformer, conditioning_load: float) -> float:
+    """Equation 12."""
+    stage = transformer.stages[-1]
+    return float(stage.top_oil_rise_k * relative_loss(conditioning_load, _no_load_share(transformer)) ** stage.n)
 
 
 def _steps_back_from(cycle: DailyCycle, hottest_row: int) -> tuple[float, list[tuple[float, float]]]:
