@@ -127,12 +127,14 @@ class Engine:
     def _switch(self, table: Table, seen: Observation, around: Surroundings, dt: float) -> None:
         contacts = self._contacts
         output_failed = self._outputs.rows_of(around.failed_outputs)
+        # Until the first harmonics are due, `healthy` may stay closed, but may not close.
+        unproven = seen.awaits_harmonics & ~contacts.operated[:, COIL["healthy"]]
         situation = Situation(
             values=table.values,
             quality=table.quality,
             started=seen.started,
             current_lost=(seen.currents.load_quality == Quality.BAD).any(axis=1),
-            all_well=~(self._inputs.any_bad() | output_failed),
+            all_well=~(self._inputs.any_bad() | output_failed | unproven),
             fans_running=seen.switchgear.fans_running,
         )
         closed, operated, testing = contacts.closed, contacts.operated, contacts.testing

@@ -21,6 +21,10 @@ from gateway.snapshot import Layout
 
 Saved = dict[str, Any]
 
+_TRIP_STANDS_S = 120.0
+"""After a longer gap its relay has been released, and the transformer may be back in service. To operate it again would
+be a new trip."""
+
 
 def _boot_id(clock: Clock) -> str | None:
     """Names the span over which the monotonic clock can be compared."""
@@ -77,6 +81,8 @@ class Retention:
                 flags = (contact.name in (saved.get(key) or ()) for key in ("picked", "latched", "operated"))
                 self._contacts.restore(row, contact.coil, *flags)
             gaps[row] = gap_s = self._restore_thermal(row, saved)
+            if gap_s is None or gap_s > _TRIP_STANDS_S:
+                self._contacts.release_trips(row)
             if gap_s is not None:
                 self._monitor.resume(row, gap_s)
                 self._hands.age_h[row] += gap_s / 3600

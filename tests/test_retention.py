@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from gateway.points import Status
-from tests.support.rig import GOUDA, TRIPS, Rig, gradient, oil_rise, steady_hot_spot
+from tests.support.rig import GOUDA, HEAT_RUN, MODELS, TRIPS, Rig, gradient, oil_rise, steady_hot_spot
 
 DAY = 86_400
 LATCHING = {"contacts": TRIPS | {"wti_alarm": {"pickup_c": 95, "latch": True}}}
@@ -56,6 +56,61 @@ def test_fans_inside_their_hysteresis_do_not_blip(tmp_path):
     again.load = 0.8
     assert again.run(1200).closed == rig.closed
     assert not [event for event in again.events if event.kind == "contact"]
+
+
+def test_healthy_does_not_blip_while_a_slow_spectrum_is_first_read(tmp_path):
+    again = Rig(tmp_path).run(5).restarted(after_s=2)
+    again.fhl = None
+    assert "healthy" in again.run(30).closed
+    assert again.said("healthy") == again.said("harmonics") == []
+    assert again.run_until("healthy", on=False) < 40
+    assert again.said("harmonics") == ["bad"]
+
+
+@pytest.mark.parametrize("load", [1.3, None])
+@pytest.mark.parametrize("down_s", [3600, 3 * DAY])
+def test_an_old_trip_is_not_operated_again_on_a_guess(tmp_path, down_s, load):
+    rig = Rig(tmp_path, transformer={"contacts": TRIPS}, period_s=60)
+    rig.load = 1.5
+    rig.run_until("wti_trip")
+    again = rig.restarted(down_s)
+    again.load = load
+    assert again.run(300)["hot_spot_floor"] < 100
+    assert "wti_trip" not in again.ever_on
+    assert again.said("wti_trip") == ["off"]
+
+
+@pytest.mark.parametrize(("down_s", "latch"), [(40, False), (3 * DAY, True)])
+def test_a_trip_stands_over_a_quick_restart_and_a_latched_one_over_any(tmp_path, down_s, latch):
+    rig = Rig(tmp_path, transformer={"contacts": {"wti_trip": {"pickup_c": 105, "latch": latch}}}, period_s=60)
+    rig.load = 1.5
+    rig.run_until("wti_trip")
+    rig.load = None
+    again = rig.run(3600).restarted(down_s).run(300)
+    assert "wti_trip" in again.closed
+    assert again.said("wti_trip") == []
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_a_sensor_that_breaks_during_a_restart_trips_nothing(tmp_path, model):
+    options = {"inputs": {"top_oil": "rtd.ch2"}, "profile": HEAT_RUN | {"model": model}}
+    rig = Rig(tmp_path, transformer={"contacts": TRIPS}, **options)
+    rig.rtd["ch2"] = 36.0
+    rig.run(2).rtd["ch2"] = 120.0
+    again = rig.restarted(after_s=5).run(3)
+    assert Status.TOP_OIL_NOT_GOOD in again.flags
+    assert not again.ever_on & {"wti_trip", "oti_trip"}
+    assert rig.restarted(after_s=3 * 3600).tick()["top_oil"] == 120
+
+
+def test_a_module_that_boots_with_zeros_is_believed_when_it_reads_as_before(tmp_path):
+    rig = Rig(tmp_path, inputs={"top_oil": "rtd.ch2"})
+    rig.rtd["ch2"] = 60.0
+    again = rig.run(2).restarted(after_s=30)
+    again.rtd = {"ch1": 0.0, "ch2": 0.0}
+    again.run(2).rtd = {"ch1": 21.0, "ch2": 58.0}
+    assert (again.run(2)["ambient"], again["top_oil"]) == (21, 58)
+    assert "healthy" in again.closed
 
 
 def test_a_clock_that_went_back_over_the_restart_loses_nothing(tmp_path):

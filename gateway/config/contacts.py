@@ -160,6 +160,12 @@ class ContactsSection(Section):
         )
         return [*settings, _setting(info, section, self.cooling_alarm is not None)]
 
+    def idle_fan_groups(self) -> list[str]:
+        """The fan contacts with no relay whose indicator's other group has one."""
+        wired = {setting.info.name for setting in self.settings() if setting.output}
+        pairs = ({f"{kind}_fans_1", f"{kind}_fans_2"} for kind in WATCHED)
+        return [name for pair in pairs if pair & wired for name in pair - wired]
+
     def _indicator(self, coil: int, name: str, meaning: str) -> ContactSetting:
         section: IndicatorContact = getattr(self, name) or _UNLISTED
         role: Role = "fans" if "fans" in name else "alarm" if "alarm" in name else "trip"

@@ -135,6 +135,9 @@ class TransformerSection(Section):
             for name, (cause, remedy) in self._lacking().items()
             if getattr(self.contacts, name) is not None
         ]
+        for name in self.contacts.idle_fan_groups() if self.cooling.alternate else ():
+            cause = f"{name} has no output, so no fan would start when it leads"
+            faults.append(Fault(cause, "Give it an output, or remove alternate.", ("cooling", "alternate")))
         offer = context_of(info).offers.get(self.inputs.currents)
         if offer and self.profile.transformer.phases == 3 and not {"current_b", "current_c"} <= offer.readable:
             cause = f"{self.inputs.currents} does not give all three currents, and the transformer has three phases"

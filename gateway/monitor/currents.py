@@ -20,6 +20,8 @@ HELD_PU = 2.0
 GUESSED_PU = 1.0
 _LOWEST_FACTOR = 0.9
 """A loss factor is at least 1; this leaves room for a meter's rounding."""
+_SAME_LOAD = 2.0
+"""Lost harmonics grow with the current up to this factor. A light load's distortion says nothing of a heavy one's."""
 
 Loading = NDArray[np.float64]
 """(transformers, 3 quantities, 3 phases): load in per unit, FHL and FHL_STR."""
@@ -50,6 +52,9 @@ class CurrentScreen:
         self._high_readings = np.zeros((rows, 3), np.intp)
         self._stand_in = np.tile(NO_LOAD, (rows, 1, 3))
         self._stand_in_is_current = np.ones(rows, bool)
+        self._had_factors = np.ones((rows, 3), bool)
+        self._when_lost = self._stand_in.copy()
+        """Each phase's stand-in, as it was when the phase lost its harmonics."""
 
     def step(self, sampled: Mapping[str, Sampled], dt: float) -> Currents:
         current = sampled["current"]
@@ -72,6 +77,7 @@ class CurrentScreen:
         floor[:, 0] = self._over_the_interval(np.where(known, load, 0.0), current.posted, recent, dt)
         floor[:, 1:] = np.where(known[:, None], factors, 1.0)
         estimate = floor if factors_known.all() else self._fill(floor, known, factors_known)
+        self._had_factors = factors_known
         self._remember(estimate, np.any(known & recent, axis=1), dt)
         return Currents(measured, load_quality, factor_quality, estimate, floor)
 
@@ -90,7 +96,9 @@ class CurrentScreen:
     def _fill(self, floor: Loading, known: NDArray[np.bool_], factors_known: NDArray[np.bool_]) -> Loading:
         stand_in = self.stand_in(~np.all(factors_known, axis=1))
         estimate = floor.copy()
-        estimate[:, 1:] = np.where(factors_known[:, None], floor[:, 1:], stand_in[:, 1:])
+        np.copyto(self._when_lost, stand_in, where=self._had_factors[:, None])
+        share = np.minimum(_SAME_LOAD * self._when_lost[:, :1] / np.maximum(floor[:, :1], IDLE_LOAD_PU), 1.0) ** 2
+        estimate[:, 1:] = np.where(factors_known[:, None], floor[:, 1:], 1 + (self._when_lost[:, 1:] - 1) * share)
         highest = np.where(known, floor[:, 0], -1.0).argmax(axis=1)
         like_highest = np.take_along_axis(estimate, highest[:, None, None], axis=2)
         guess = np.where(np.any(known, axis=1)[:, None, None], like_highest, stand_in)

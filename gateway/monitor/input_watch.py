@@ -39,7 +39,7 @@ class InputWatch:
         factors_alone = np.where(currents.factor_quality > currents.load_quality, currents.factor_quality, np.uint8(0))
         parts = [
             currents.load_quality,
-            factors_alone.max(axis=1),
+            factors_alone.max(axis=1) * ~seen.awaits_harmonics,
             seen.temperature_quality,
             seen.sampled["switches"].quality,
         ]

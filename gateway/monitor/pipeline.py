@@ -11,14 +11,16 @@ from numpy.typing import NDArray
 from gateway.config.site import Site
 from gateway.monitor.currents import Currents, CurrentScreen
 from gateway.monitor.switchgear import Switchgear, infer_switchgear
-from gateway.monitor.thermometers import AMBIENT, BOTTOM_OIL, TOP_OIL, ThermometerScreen
-from gateway.monitor.twin import ESTIMATE, Computed, Conditions, Rows, Twin
+from gateway.monitor.thermometers import AMBIENT, BOOTING_S, BOTTOM_OIL, TOP_OIL, ThermometerScreen
+from gateway.monitor.twin import Computed, Conditions, Rows, Twin
 from gateway.monitor.wiring import Sampled, Wiring
 from gateway.quality import Quality
 from gateway.readings import Readings, Source
 
-LATE_SENSOR_S = 600.0
-"""A sensor that first answers within this time of a start with no history still sets that start."""
+FIRST_SPECTRUM_S = 60.0
+"""A meter that takes a request for each harmonic needs longer than `stale_after_s` for its first spectrum."""
+_RECENT_S = 600.0
+"""A state this old still says where the oil can be."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,8 @@ class Observation:
     """False while a transformer waits for its first readings. Nothing else holds for such a row."""
     interrupted: bool
     """Whether the service stood still before this tick."""
+    awaits_harmonics: Rows
+    """True while the first harmonics have not come, and are not yet overdue."""
     sampled: Mapping[str, Sampled]
     currents: Currents
     temperatures: NDArray[np.float64]
@@ -54,16 +58,19 @@ class Monitor:
         self._running_s = 0.0
         self._gap_s = np.full(count, np.inf)
         """The time that each saved state is behind; infinite with none."""
-        self._lacked = np.zeros((count, 3), bool)
-        """What a start had to do without: currents, ambient, top oil."""
+        self._lacked = np.zeros((count, 4), bool)
+        """What a start had to do without: currents, harmonics, ambient, top oil."""
         self._expected = np.full(self.thermometers.last_good.shape, np.nan)
         self._expected[:, AMBIENT] = self._fallback
 
     def resume(self, row: int, gap_s: float) -> None:
         """Say that a row's state was restored, and how old it is."""
         self._gap_s[row] = gap_s
+        self.thermometers.resume(row)
 
     def step(self, readings: Readings, fans_called: NDArray[np.bool_], dt: float) -> Observation:
+        if not self._running_s:
+            self._expected[:, TOP_OIL] = np.where(self._gap_s <= _RECENT_S, self.twin.likely_top_oil(), np.nan)
         self._running_s += dt
         sampled = self.wiring.sample(readings)
         temperatures = self.thermometers.step(sampled["thermometers"], self._expected, dt)
@@ -101,11 +108,13 @@ class Monitor:
             self._complete_start(currents, temperatures, estimate, floor)
 
         computed = self.twin.step(estimate, floor, temperatures[:, TOP_OIL], elapsed)
-        self._expected[:, TOP_OIL] = np.where(self.started, computed.top_oil[ESTIMATE], np.nan)
+        np.copyto(self._expected[:, TOP_OIL], computed.likely_top_oil, where=self.started)
         given = sampled["thermometers"].quality
         quality = np.where(np.isnan(temperatures), np.maximum(given, np.uint8(Quality.BAD)), given)
+        unheard = sampled["fhl"].wired & np.isinf(sampled["fhl"].age_s)
+        awaits = unheard.any(axis=1) & (self._running_s < FIRST_SPECTRUM_S)
         return Observation(
-            self.started, interrupted, sampled, currents, temperatures, quality, switchgear, estimate, computed
+            self.started, interrupted, awaits, sampled, currents, temperatures, quality, switchgear, estimate, computed
         )
 
     def _ready(self, sampled: Mapping[str, Sampled]) -> Rows:
@@ -117,8 +126,9 @@ class Monitor:
         self, currents: Currents, temperatures: NDArray[np.float64], estimate: Conditions, floor: Conditions
     ) -> None:
         """A meter that boots more slowly than the gateway must not leave the estimate cold for hours."""
-        known = np.column_stack([(currents.load_quality < Quality.BAD).any(axis=1), ~np.isnan(temperatures[:, :2])])
-        if self._running_s > LATE_SENSOR_S + self._stale_after_s:
+        metered = [(quality < Quality.BAD).any(axis=1) for quality in (currents.load_quality, currents.factor_quality)]
+        known = np.column_stack([*metered, ~np.isnan(temperatures[:, :2])])
+        if self._running_s > BOOTING_S + self._stale_after_s:
             self._lacked[:, 1:] = False
         if (arrived := np.any(self._lacked & known, axis=1)).any():
             self.twin.start(arrived, estimate, floor, temperatures[:, TOP_OIL : BOTTOM_OIL + 1], keep_floor=True)

@@ -124,7 +124,8 @@ class Tabulator:
         oil_measured = sensors[:, TOP_OIL] < BAD
         # On a measured top oil, the hot spot no longer rests on the air.
         anchored = oil_measured & (self._no_top_oil == GOOD)
-        base = np.maximum(_result_of(sensors[:, TOP_OIL]), np.where(anchored, UNCERTAIN * fans_unknown, surroundings))
+        oil = _result_of(np.maximum(sensors[:, TOP_OIL], self._no_top_oil))
+        base = np.maximum(oil, np.where(anchored, UNCERTAIN * fans_unknown, surroundings))
         by_phase = np.maximum(phases, base[:, None])
         overall = by_phase.max(axis=1)
 

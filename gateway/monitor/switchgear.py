@@ -51,5 +51,5 @@ def infer_switchgear(
         energized=flowing | ~breaker_open,
         floor_energized=flowing | ~(breaker_open | breaker_unknown),
         energized_unsure=np.where(flowing, breaker_open, breaker_unknown),
-        fans_running=np.where(known[:, :BREAKER], on[:, :BREAKER], np.nan),
+        fans_running=np.where(known[:, :BREAKER] & confirmed[:, None], on[:, :BREAKER], np.nan),
     )

@@ -19,6 +19,8 @@ SURPRISE_K = 25.0
 """However long a sensor was silent, it cannot come back this far above the best guess."""
 
 FLOOR_MARGIN_K = 10.0
+BOOTING_S = 600.0
+"""How long after the gateway a module may come up."""
 
 
 class ThermometerScreen:
@@ -29,6 +31,13 @@ class ThermometerScreen:
         self._since_good_s = np.full(shape, np.inf)
         self.jumped_to = np.full(shape, np.nan)
         """The latest reading of a sensor that has jumped and not come back; NaN for any other."""
+        self._posted = np.full(shape, np.nan)
+        self._before_restart = np.full(shape, np.nan)
+        self._running_s = 0.0
+
+    def resume(self, row: int) -> None:
+        """Say that a row's last good readings were restored."""
+        self._before_restart[row] = self.last_good[row]
 
     def step(self, sampled: Sampled, expected: NDArray[np.float64], dt: float) -> NDArray[np.float64]:
         """The readings, with NaN for those that cannot be true. `expected` is the best guess without each, or NaN."""
@@ -43,11 +52,16 @@ class ThermometerScreen:
         jumped_again = np.abs(value - self.jumped_to) > JUMP_K
         back = (distance <= JUMP_K / 2) | (jumped_again & ~(np.abs(value - expected) > JUMP_K))
         good = in_range & np.where(np.isnan(self.jumped_to), follows, back)
+        self._running_s += dt
+        if self._running_s < BOOTING_S:
+            # The first reading was taken on trust, and may be what a module gives before its first conversion.
+            good |= in_range & (np.abs(value - self._before_restart) <= JUMP_K / 2)
 
         np.copyto(self.jumped_to, value, where=in_range)
         self.jumped_to[good] = np.nan
         np.copyto(self.last_good, value, where=good)
-        self._since_good_s[good] = 0.0
+        self._since_good_s[good & (sampled.posted != self._posted)] = 0.0
+        self._posted = sampled.posted
         return np.where(good, value, np.nan)
 
     def accept(self, row: int) -> None:

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gateway.monitor.currents import GUESSED_PU, HELD_PU, NO_LOAD, Loading
-from gateway.thermal.drive import Drive
+from gateway.thermal.drive import Drive, Temperatures
 from gateway.thermal.fleet import Fleet
 from gateway.thermal.transformer import Transformer
 
@@ -50,6 +50,8 @@ class Computed:
     """Of the estimate, as are the rest."""
     bottom_oil: NDArray[np.float64]
     faa: NDArray[np.float64]
+    likely_top_oil: NDArray[np.float64]
+    """For judging a sensor, so it exists in every model."""
 
 
 def _drive(estimate: Conditions, floor: Conditions) -> Drive:
@@ -129,11 +131,20 @@ class Twin:
             top_oil_phase=model.top_oil_phase[own],
             bottom_oil=model.bottom_oil[own],
             faa=faa,
+            likely_top_oil=self._likely_top_oil(model),
         )
         if self.estimated_for_s.any():
             apart = np.abs(computed.hot_spot[ESTIMATE] - computed.hot_spot[FLOOR]).max(axis=1) > MET_K
             self.estimated_for_s[:] = np.maximum(self.estimated_for_s - dt, 0.0) * (apart | (dt == 0))
         return computed
+
+    def likely_top_oil(self) -> NDArray[np.float64]:
+        return self._likely_top_oil(self._fleet.temperatures(self.state))
+
+    def _likely_top_oil(self, model: Temperatures) -> NDArray[np.float64]:
+        own = slice(self._count)
+        halfway = (model.bottom_oil[own] + model.hot_spot[own].mean(axis=1)) / 2
+        return np.where(np.isnan(model.top_oil[own]), halfway, model.top_oil[own] + self.offset[ESTIMATE])
 
     def present(self, estimate: Conditions) -> tuple[NDArray[np.float64], Drive]:
         """The estimate's state and what drives it, for a forecast."""

@@ -55,6 +55,9 @@ class Contacts:
         self._sign = np.where(self._dropout > self.pickup, -1.0, 1.0)
         self._latching = table(lambda c: c.latch) == 1
         self._watched = np.nan_to_num(table(lambda c: COLUMN.get(c.info.point or ""))).astype(np.intp)
+        relays = (table(lambda c: c.output is not None) == 1)[:, FANS]
+        self._move_fans = relays | ~relays.any(axis=(1, 2), keepdims=True)
+        """Where some fan contacts have a relay, the others move nothing. Where none has, a protocol may carry any."""
         self._rows = np.arange(len(settings))[:, None]
         slack_s = 0.05 * period_s
         self.elements = Elements(table(lambda c: c.delay_s), table(lambda c: c.dropout_delay_s), slack_s)
@@ -73,7 +76,7 @@ class Contacts:
 
     def fans_called(self) -> Flags:
         """(transformers, 2 groups)"""
-        return np.asarray(self.closed[:, FANS].any(axis=1))
+        return np.asarray((self.closed[:, FANS] & self._move_fans).any(axis=1))
 
     def step(self, now: Situation, dt: float, *, interrupted: bool = False) -> None:
         """Time in which the service stood still runs down a test, but counts towards no delay."""
@@ -151,3 +154,8 @@ class Contacts:
             self.elements.picked[row, coil] = picked
             self.latched[row, coil] = latched and self._latching[row, coil]
             self.operated[row, coil] = self.closed[row, coil] = operated
+
+    def release_trips(self, row: int) -> None:
+        """Have restored trips pick up anew, as the floor allows. A latch still holds."""
+        self.elements.picked[row, TRIPS] = False
+        self.operated[row, TRIPS] = self.latched[row, TRIPS]

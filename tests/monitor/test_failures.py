@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from gateway.points import POINTS, Status
 from gateway.quality import Quality
 from gateway.readings import Reading
-from tests.support.rig import RATED_A, TRIPS, Rig, gradient, oil_rise, steady_hot_spot
+from tests.support.rig import HEAT_RUN, MODELS, RATED_A, TRIPS, Rig, gradient, oil_rise, steady_hot_spot
 
 OIL = {"top_oil": "rtd.ch2"}
 FANS = {"wti_fans_1", "wti_fans_2", "oti_fans_1", "oti_fans_2"}
@@ -101,6 +101,15 @@ def test_lost_harmonics_keep_their_last_heat_in_the_estimate_only(tmp_path):
     assert "healthy" not in rig.closed
 
 
+def test_harmonics_that_were_lost_at_light_load_do_not_grow_with_the_load(tmp_path):
+    rig = settled(tmp_path, 0.08)
+    rig.fhl = 20.0
+    rig.run(3600)
+    rig.load, rig.fhl = 1.0, math.nan
+    assert steady_hot_spot(1, 20) < rig.run(DAY)["hot_spot"] < steady_hot_spot(1, 20) + 10
+    assert rig["life_consumed"] < 24
+
+
 def test_a_clipped_current_is_uncertain_and_still_trips(tmp_path):
     rig = settled(tmp_path)
     rig.load = Reading(1.5 * RATED_A, Quality.UNCERTAIN, "clipped")
@@ -174,8 +183,33 @@ def test_a_sensor_that_jumped_is_good_again_when_it_comes_back_to_the_oil_of_now
     assert rig.said("top_oil") == ["bad", "good"]
 
 
-def test_a_sensor_that_was_silent_cannot_come_back_at_a_trip(tmp_path):
-    rig = settled(tmp_path, oil=36.0)
+@pytest.mark.parametrize("model", MODELS)
+def test_a_sensor_that_jumped_and_then_wanders_trips_nothing(tmp_path, model):
+    rig = settled(tmp_path, oil=36.0, period_s=10, profile=HEAT_RUN | {"model": model})
+    for rig.rtd["ch2"] in (140.0, 120.0, 100.0):
+        assert Status.TOP_OIL_NOT_GOOD in rig.run(30).flags
+    assert not rig.ever_on & {"oti_trip", "wti_trip"}
+    rig.rtd["ch2"] = 36.0
+    assert rig.tick()["top_oil"] == 36
+
+
+def test_a_model_with_no_top_oil_does_not_doubt_its_hot_spot_for_that_sensor(tmp_path):
+    rig = settled(tmp_path, oil=36.0, period_s=10, profile=HEAT_RUN | {"model": "two-node"})
+    rig.rtd["ch2"] = math.nan
+    assert (rig.tick().quality("hot_spot"), rig.quality("top_oil")) == (Quality.GOOD, Quality.BAD)
+
+
+def test_oil_that_is_polled_seldom_may_rise_further_between_two_readings(tmp_path):
+    rig = settled(tmp_path, 1.9, oil=60.0, period_s=10)
+    rig.rtd["ch2"] = Reading(60.0, interval_s=600)
+    rig.tick().rtd["ch2"] = None
+    rig.run(600).rtd["ch2"] = 72.0
+    assert (rig.tick()["top_oil"], rig.said("top_oil")) == (72, [])
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_a_sensor_that_was_silent_cannot_come_back_at_a_trip(tmp_path, model):
+    rig = settled(tmp_path, oil=36.0, period_s=3600, profile=HEAT_RUN | {"model": model})
     rig.rtd["ch2"] = None
     rig.run(DAY)
     rig.rtd["ch2"] = 120.0
@@ -236,6 +270,15 @@ def test_a_meter_that_boots_late_still_sets_the_start(tmp_path):
     rig.run(30)
     rig.load = 0.9
     assert rig.tick()["hot_spot"] == pytest.approx(steady_hot_spot(0.9, 20))
+
+
+def test_a_spectrum_that_comes_late_still_sets_the_start(tmp_path):
+    prompt, late = Rig(tmp_path), Rig(tmp_path)
+    prompt.fhl, late.fhl = 4.0, None
+    assert "healthy" not in late.run(15).ever_on
+    late.fhl = 4.0
+    assert late.tick()["hot_spot"] == pytest.approx(prompt.tick()["hot_spot"])
+    assert "healthy" in late.closed
 
 
 def test_time_in_which_the_process_stood_still_is_not_charged_to_the_present_load(tmp_path):

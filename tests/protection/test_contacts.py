@@ -5,6 +5,7 @@ import math
 import pytest
 
 from gateway.engine import Surroundings
+from gateway.errors import BadInput
 from gateway.points import Status
 from gateway.quality import Quality
 from gateway.snapshot import Health
@@ -165,6 +166,21 @@ def test_the_lead_group_changes_with_each_start(tmp_path):
     assert running == [one, set(), two, one | two, one | two, two, set(), one]
 
 
+def test_a_lead_group_with_no_relay_is_refused(tmp_path):
+    with pytest.raises(BadInput, match="wti_fans_2 has no output"):
+        oil_rig(tmp_path, contacts={"wti_fans_1": {"output": "relays.relay_1"}}, cooling={"alternate": True})
+
+
+def test_a_fan_contact_with_no_relay_calls_no_fans_where_others_have_one(tmp_path):
+    wired = {"contacts": {"wti_fans_1": {"output": "relays.relay_1"}}}
+    rig = oil_rig(tmp_path, 58, inputs={"fans_running": "relays.status_1"}, period_s=10, **wired).run(120)
+    assert rig.closed == {"oti_fans_1", "healthy"}
+    two_stages = {"lower_stages": [{"cooling": "ONAN", "rated_power_mva": 20}]}
+    rig = Rig(tmp_path, transformer=wired, profile=two_stages)
+    rig.load, rig.rtd["ch1"] = 0.4, 42.0
+    assert (rig.run(2).closed, rig["cooling_stage"]) == ({"oti_fans_1", "healthy"}, 0)
+
+
 def test_fans_start_on_a_load_that_lasts(tmp_path):
     rig = oil_rig(tmp_path, 30, cooling={"start_load_pu": 1.0, "stop_load_pu": 0.8})
     rig.load = 1.5
@@ -202,6 +218,8 @@ def test_fans_that_are_called_and_stand_still_raise_an_alarm(tmp_path, second_in
     rig.tick()
     rig.status["status_1"] = int(second_input)
     assert rig.run_until("fan_failure") == 1 + 60
+    rig.status["status_2"] = math.nan
+    assert "fan_failure" in rig.tick().closed
     rig.status = {"status_1": 1, "status_2": 1}
     assert "fan_failure" not in rig.tick().closed
 

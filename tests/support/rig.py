@@ -32,6 +32,10 @@ GOUDA = {
     "ieee": {"n": 0.9, "m": 0.8},
 }
 
+MODELS = ("ieee-clause7", "thermal-circuit", "iec-60076-7", "two-node", "ieee-annex-g")
+HEAT_RUN = {"thermal": GOUDA["thermal"] | {"bottom_oil_rise_k": 24, "winding_rise_k": 48}}
+"""What the models with a bottom oil need besides. The two figures are typical ones, not Gouda's."""
+
 TRIPS = {"wti_trip": {"pickup_c": 105, "dropout_c": 100}, "oti_trip": {"pickup_c": 95, "dropout_c": 90}}
 
 
@@ -100,7 +104,8 @@ class Rig:
         for phase, load, fhl, fhl_str in zip("abc", *map(_phases, (self.load, self.fhl, self.fhl_str)), strict=True):
             if load is not None:
                 current = load if isinstance(load, Reading) else Reading(load * RATED_A)
-                readings = {"current": current, "fhl": Reading(fhl), "fhl_str": Reading(fhl_str), "thd": Reading(3.0)}
+                readings = {"current": current, "thd": Reading(3.0)}
+                readings |= {} if fhl is None else {"fhl": Reading(fhl), "fhl_str": Reading(fhl_str)}
                 self.board.post("meter", {f"{name}_{phase}": reading for name, reading in readings.items()})
                 self.board.post("meter", {"frequency": Reading(50.0)})
         for device, points in (("rtd", self.rtd), ("relays", self.status)):
