@@ -41,6 +41,8 @@ _METER = {
     "k_factor": ("", 0.9, HIGHEST_ORDER**2),
     "thd": ("%", 0.0, 1000.0),
 }
+_UNUSUAL = {"thd": 50.0, "k_factor": 20.0, "fhl": 20.0, "fhl_str": 3.0}
+"""Well past a load of six-pulse rectifiers alone, which has a THD of 30 % and an FHL of 8."""
 
 
 @dataclass(frozen=True)
@@ -193,7 +195,7 @@ def _probe_gpio(device: GpioDevice, wanted: Collection[str]) -> list[Probed]:
 
 
 def _judge(finding: Finding, ct_ratio: float | None) -> None:
-    """Mark what the service would not believe, and point out a load that does not suit the rating."""
+    """Mark what the service would not believe, and point out a load or a distortion that is hard to believe."""
     currents = {p.point[-1]: (p.reading.value, use.rated_a) for p, use in finding.points if p.point in CURRENTS}
     idle = {phase for phase, (amperes, rated_a) in currents.items() if 0 <= amperes < IDLE_LOAD_PU * rated_a}
     for index, (probed, use) in enumerate(finding.points):
@@ -207,6 +209,18 @@ def _judge(finding: Finding, ct_ratio: float | None) -> None:
     believed = [(a, rated_a) for a, rated_a in currents.values() if rated_a and _LEAST < a < math.inf]
     if believed and not any("swapped" in probed.hint for probed, _ in finding.points if probed.point in CURRENTS):
         finding.hints += filter(None, [_load_hint(*max(believed), ct_ratio)])
+    unusual = [
+        probed.point
+        for probed, _ in finding.points
+        if probed.reading.quality < Quality.BAD
+        and probed.point[-1] not in idle
+        and probed.reading.value > _UNUSUAL.get(probed.point[:-2], math.inf)
+    ]
+    if unusual:
+        finding.hints.append(
+            f"{', '.join(unusual)}: few transformers see such distortion, and its heat could trip this one. "
+            "Compare with the meter's display, and check the profile's scale."
+        )
 
 
 def _load_hint(amperes: float, rated_a: float, ct_ratio: float | None) -> str:

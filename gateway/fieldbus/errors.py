@@ -4,7 +4,7 @@ from __future__ import annotations
 
 _EXCEPTIONS = {
     1: "illegal function; check whether the profile should say input or holding",
-    2: "illegal address; check the profile, whose addresses count from 0, and its max_gap",
+    2: "illegal address; check the profile's max_gap and addresses (a manual's 40001 is holding 0, 30001 is input 0)",
     3: "illegal value; check the profile's max_read",
     4: "device failure",
     5: "still working on it",

@@ -86,6 +86,21 @@ def test_swapped_words_are_named(bench, point):
     assert f"with word_order: big it would read {bench.meter.get(point):g}" in found["hint"]
 
 
+def test_addresses_counted_from_one_are_not_blamed_on_the_word_order_alone(bench):
+    profile = bench.meter_profile(lambda profile: profile["points"]["current_a"].update(holding=19013))
+    hint = bench.probe(meter=profile)["meter"]["points"]["current_a"]["hint"]
+    assert "seem swapped" in hint
+    assert "count from 1" in hint
+
+
+@pytest.mark.parametrize(("amperes", "scale", "doubted"), [(800, 1, False), (800, 10, True), (5, 10, False)])
+def test_a_thd_with_the_wrong_scale_is_pointed_out_under_load(bench, amperes, scale, doubted):
+    bench.meter.set_currents(amperes, {5: 20})
+    profile = bench.meter_profile(lambda profile: profile["points"]["thd_b"].update(scale=scale))
+    hints = bench.probe(meter=profile)["meter"]["hints"]
+    assert any(hint.startswith("thd_b: few transformers") for hint in hints) == doubted
+
+
 def test_a_spectrum_that_contradicts_the_meters_own_thd_is_pointed_out(bench):
     profile = bench.meter_profile(lambda profile: profile["spectrum"].update(unit="percent"))
     assert "spectrum's addresses, scale and unit" in bench.probe(meter=profile)["meter"]["points"]["thd_a"]["hint"]

@@ -25,6 +25,7 @@ IMPLAUSIBLE = "this cannot be a true value"
 
 _SWAPS = (("word_order",), ("byte_order",), ("word_order", "byte_order"))
 _THD_AGREES_WITHIN = 2.0
+_COUNTING = "many manuals count from 1, and profiles from 0."
 
 
 async def probe_modbus(unit: Unit, wanted: Collection[str], plausible: Plausible) -> tuple[list[Probed], str]:
@@ -85,10 +86,12 @@ def _encoding_hint(name: str, device: ModbusDevice, raw: float, reading: Reading
         if then.quality == Quality.GOOD and plausible(name, then.value):
             settings = " and ".join(f"{key}: {order}" for key, order in change.items())
             swapped = "words" if keys == ("word_order",) else "bytes"
-            return f"The {swapped} seem swapped: with {settings} it would read {then.value:.6g}."
+            hint = f"The {swapped} seem swapped: with {settings} it would read {then.value:.6g}."
+            # One register out, a float takes its high word from a neighbour: the next phase, or the neutral.
+            return f"{hint} But an address that is one out looks the same: {_COUNTING}" if swapped == "words" else hint
     if reading.quality == Quality.BAD:
         return ""
-    return "Check the profile's type, scale and address. Many manuals count addresses from 1, and profiles from 0."
+    return f"Check the profile's type, scale and address: {_COUNTING}"
 
 
 def _spectrum_hint(given: float, of_spectrum: float) -> str:
