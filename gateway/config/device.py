@@ -192,12 +192,14 @@ class DeviceProfile(Section):
 
     def _near_misses(self) -> list[str]:
         """A misspelt harmonic point is a valid name, and would silently leave out its heat."""
-        unused = METER_POINTS - self.points.keys()
-        return [
-            f"{name} is not a name that the gateway takes harmonics from. {suggest(name, sorted(unused), 'names')}"
-            for name in self.points
-            if name not in METER_POINTS and re.match(r"(?i)fhl|k_?fac|thd", name) and unused
-        ]
+        unused, warnings = sorted(METER_POINTS - self.points.keys()), []
+        for name in self.points:
+            if name not in METER_POINTS and re.match(r"(?i)fhl|k_?fac|thd", name) and unused:
+                # Never another phase's name, which the nearest to thd_l1 can be.
+                alike = [known for known in unused if known[-1] == name[-1].lower()]
+                remedy = suggest(name, alike, "names") if alike else "Such a name ends in its phase: _a, _b or _c."
+                warnings.append(f"{name} is not a name that the gateway takes harmonics from. {remedy}")
+        return warnings
 
 
 def load_device(path: Path) -> DeviceProfile:

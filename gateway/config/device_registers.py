@@ -35,10 +35,17 @@ def _hexadecimal(given: object) -> object:
     return given
 
 
+def _address(given: object) -> object:
+    if re.fullmatch(r"[34]\d{5}", str(given)):
+        remedy = "A manual's 400001 is holding: 0, and its 300001 is input: 0."
+        raise refuse(f"{given} is a register's number, not its address", remedy)
+    return _hexadecimal(given)
+
+
 WireAddress = Annotated[
     int,
     Field(ge=0, le=LAST_ADDRESS),
-    BeforeValidator(_hexadecimal),
+    BeforeValidator(_address),
     WithJsonSchema({"type": ["integer", "string"]}),
 ]
 Sentinel = Annotated[

@@ -22,7 +22,8 @@ def profile_with(folder, points, more=""):
         ("t: {holding: 1}", "", "device.yaml:3: points.t: a register needs its type"),
         ("t: {holding: 1, input: 1, type: int16}", "", "input, holding, coil and discrete"),
         ("t: {holding: 65535, type: float32}", "", "past the last register"),
-        ("t: {holding: 400001, type: int16}", "", "out of range"),
+        ("t: {holding: 70000, type: int16}", "", "out of range"),
+        ("t: {holding: 400001, type: int16}", "", "A manual's 400001 is holding: 0"),
         ("t: {holding: 1, type: int16, scale: 0}", "", "a scale of 0"),
         ("t: {holding: 1, type: int16, scale: 0.1, invalid: [97.7]}", "", "raw number, before scale"),
         ("t: {holding: 1, type: int16, sacle: 0.1}", "", "Did you mean 'scale'"),
@@ -47,6 +48,8 @@ def test_a_mistake_in_a_profile_is_named(tmp_path, points, more, message):
 def test_a_misspelt_harmonic_point_is_not_silently_left_out(tmp_path):
     offer = profile_with(tmp_path, f"{METER}\n  kfactor_a: {{input: 0x10, type: float32}}").offer()
     assert "Did you mean 'k_factor_a'" in offer.warnings[0]
+    offer = profile_with(tmp_path, f"{METER}\n  thd_l1: {{input: 0x10, type: float32}}").offer()
+    assert "ends in its phase" in offer.warnings[0]
 
 
 @pytest.mark.parametrize(
