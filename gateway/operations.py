@@ -25,6 +25,8 @@ class Operations:
         if not self._monitor.started[row]:
             return Outcome(False, "the transformer still waits for its first readings; try again in a few seconds")
         contacts = {contact.name: contact for contact in self._layout.transformers[row].contacts if contact.enabled}
+        if any(each.name == command.contact and not each.enabled for each in self._layout.transformers[row].contacts):
+            return Outcome(False, f"{command.contact} is disabled in the site file")
         if command.contact is not None and command.contact not in contacts:
             remedy = suggest(command.contact, contacts, "contacts")
             return Outcome(False, f"there is no enabled contact {command.contact!r}. {remedy}")

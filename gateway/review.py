@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -71,7 +72,7 @@ def _heatrun(path: Path) -> Review:
 
 
 def _notes(offer: Offer) -> list[tuple[str, ...]]:
-    blind = "current_a" in offer.readable and "fhl_a" not in offer.readable
+    blind = "current_a" in offer.readable and offer.readable.isdisjoint(("fhl_a", "fhl_b", "fhl_c"))
     sinusoidal = ["it knows nothing of harmonics, so its currents are taken as sinusoidal"] * blind
     return [("note", text) for text in (*sinusoidal, *offer.notes)]
 
@@ -96,7 +97,17 @@ def _site(path: Path) -> Review:
     noted = ((name, _notes(device.offer())) for name, device in site.devices.items())
     tables += [Table(f"Device {name}", notes) for name, notes in noted if notes]
     tables.append(Table("Service", list(_service(site))))
-    return Review("site", tables, warnings_for(site), _derived(*(profile for profile, _ in users.values())))
+    warnings = warnings_for(site) + _of_state_dir(site.state_dir.absolute())
+    return Review("site", tables, warnings, _derived(*(profile for profile, _ in users.values())))
+
+
+def _of_state_dir(folder: Path) -> list[str]:
+    """The service carries on without it, so nothing else would stop the mistake."""
+    nearest = next(path for path in (folder, *folder.parents) if os.path.exists(path))
+    if nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK):
+        return []
+    cause = "is not writable for this user" if nearest.is_dir() else "is not a folder"
+    return [f"state_dir: {nearest} {cause}. A service that cannot write there keeps no history and no life consumed"]
 
 
 def _some(names: list[str]) -> str:

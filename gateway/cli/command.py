@@ -1,9 +1,11 @@
 from __future__ import annotations
 
+import math
 import typing
 from pathlib import Path
 
 import click
+from click.core import ParameterSource
 
 from gateway.commands import Action, Command
 from gateway.errors import BadInput, Failure, Problem
@@ -11,7 +13,8 @@ from gateway.errors import BadInput, Failure, Problem
 _ACTIONS: dict[str, Action] = {action.replace("_", "-"): action for action in typing.get_args(Action)}
 
 
-@click.command("command")
+# The log and the site file spell the actions with underscores.
+@click.command("command", context_settings={"token_normalize_func": lambda word: word.replace("_", "-")})
 @click.argument("site_file", metavar="SITE", type=click.Path(path_type=Path))
 @click.argument("transformer")
 @click.argument("action", metavar="ACTION", type=click.Choice(list(_ACTIONS), case_sensitive=False))
@@ -48,9 +51,14 @@ def command(
         raise BadInput(Problem("reset-life drops all the life that the gateway has counted", "Add --yes to do that."))
     if contact is not None and action not in ("test", "reset-latch"):
         raise BadInput(Problem(f"{action} takes no contact", f"Leave out '{contact}'."))
+    given = click.get_current_context().get_parameter_source
+    if action != "test" and (off or given("seconds") is not ParameterSource.DEFAULT):
+        raise BadInput(Problem(f"{action} takes neither --off nor --seconds", "They are for test. Leave them out."))
+    if not math.isfinite(seconds):
+        raise BadInput(Problem(f"--seconds {seconds} is no time", "Give a number."))
     state_dir, period_s = locate_state(site_file)
     request = Command(_ACTIONS[action], transformer, "", contact and contact.lower(), not off, seconds, confirm_trip)
-    outcome = ask(state_dir, request, timeout_s=period_s + 10)
+    outcome = ask(state_dir.absolute(), request, timeout_s=period_s + 10)
     if not outcome.accepted:
         raise Failure(outcome.message)
     click.echo(outcome.message)

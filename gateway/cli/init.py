@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+import os
 import shlex
 from pathlib import Path
 
@@ -15,7 +16,7 @@ def command(folder: Path) -> None:
     from gateway.config.shipped import starter_files
 
     files = {folder / source.name: source for source in starter_files()}
-    if taken := [path for path in files if path.exists()]:
+    if taken := [path for path in files if os.path.exists(path)]:
         raise BadInput(*(Problem("it exists already", "Move it away, or name another folder.", path) for path in taken))
     try:
         folder.mkdir(parents=True, exist_ok=True)

@@ -14,7 +14,7 @@ def command(site_file: Path) -> None:
     from gateway.config.site import locate_state
     from gateway.outputs.console import ask
 
-    outcome = ask(locate_state(site_file)[0], None, timeout_s=10)
+    outcome = ask(locate_state(site_file)[0].absolute(), None, timeout_s=10)
     if not outcome.accepted:
         raise Failure(outcome.message)
     click.echo(outcome.message)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +26,7 @@ KINDS: dict[str, type[Section]] = {
 def find_file(name: str) -> Path:
     """A path, or else the name of a shipped profile."""
     path, profiles = Path(name), shipped("transformers") | shipped("devices")
-    if path.suffix or path.is_file():
+    if path.suffix or os.path.isfile(path):
         return path
     if name.lower() not in profiles:
         raise BadInput(Problem("it is neither a file nor a shipped profile", suggest(name, profiles, "profiles"), name))

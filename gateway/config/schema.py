@@ -128,8 +128,15 @@ def context_of(info: ValidationInfo) -> Context:
     return info.context if isinstance(info.context, Context) else Context(Path())
 
 
+def at_home(path: Path) -> Path:
+    try:
+        return path.expanduser()
+    except RuntimeError:
+        raise BadInput(Problem(f"there is no home folder {path.parts[0]}", "Write the path in full.")) from None
+
+
 def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
-    return context_of(info).folder / path.expanduser()
+    return context_of(info).folder / at_home(path)
 
 
 RelativePath = Annotated[Path, AfterValidator(_beside_the_file)]
@@ -153,6 +160,10 @@ def validate(document: Document, model: type[Model]) -> Model:
         # A default that depends on a wrong value is no error of its own.
         details = [detail for detail in error.errors() if detail["type"] != "default_factory_not_called"]
         problems += [problem for detail in details for problem in _problems(document, detail)]
+    except OSError as error:
+        # Even asking whether a file exists fails in a folder that belongs to another user.
+        cause = f"{error.filename} cannot be read ({error.strerror})"
+        problems.append(Problem(cause, "Check the path, and the owner of its folder.", document.path))
     if problems:
         order = sorted(dict.fromkeys(problems), key=lambda p: (p.file != document.path, str(p.file), p.line or 0))
         raise BadInput(*order)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Literal, TypeVar
 
-from gateway.config.schema import Context, suggest
+from gateway.config.schema import Context, at_home, suggest
 from gateway.errors import BadInput, Problem
 
 Kind = Literal["transformers", "devices", "sites"]
@@ -33,10 +33,13 @@ def heatrun_example() -> list[Path]:
 
 def find_profile(kind: Kind, name: str | Path, folder: Path = Path()) -> Path:
     """The file that `name` means: a path relative to `folder`, or else a shipped profile."""
-    path = folder / Path(name).expanduser()
+    path = folder / at_home(Path(name))
     try:
         if path.exists() and not path.is_dir():
             return path
+    except PermissionError:
+        if path.suffix:
+            return path  # Reading it names the cause.
     except (OSError, ValueError):
         pass
     profiles = shipped(kind)

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
-from gateway.config.schema import Section
+from gateway.config.schema import Section, refuse
 from gateway.thermal.transformer import Conductor, Insulation, ModelName
 
 CoolingName = Literal["ONAN", "ONAF", "OFAF", "ODAF", "OFWF", "ODWF", "OA", "FA", "FOA"]
@@ -219,3 +219,10 @@ class TransformerFile(Section):
     """The insulation's life."""
     bubbles: BubblesSection | None = None
     """Gives the bubble inception temperature, and the hot spot's margin to it."""
+
+    @field_validator("rated_power_mva", "cooling", mode="before")
+    @classmethod
+    def _is_one_stage(cls, given: object) -> object:
+        if isinstance(given, str) and "/" in given:
+            raise refuse(f"'{given[:60]}' is several stages", "Give the highest here, and the others in lower_stages.")
+        return given

@@ -62,6 +62,7 @@ def test_check_shows_what_it_derived_and_assumed(tmp_path):
         ("", "empty"),
         ("- 1\n- 2\n", "not a section"),
         ("rated_power_mva: 25\nhv_kv: 66\nlv_kv: 11\ncoolign: ONAF\n", "x.yaml:4: coolign: unknown key. Did you mean"),
+        ("rated_power_mva: 32/40\nhv_kv: 66\nlv_kv: 11\ncooling: ONAN/ONAF\n", "'ONAN/ONAF' is several stages"),
         ("devices: {}\ntransformer: {}\n", "Did you mean 'transformers'?"),
     ],
 )
@@ -111,8 +112,29 @@ def test_an_engineer_tests_a_trip_from_the_command_line(bay):
         service.until(lambda: "wti_trip" in bay.energised() and service.status() & Status.TEST, "the test")
         assert invoke("command", site, "T1", "end-test").exit_code == 0
         service.until(lambda: bay.energised() == {"healthy"}, "the test to end")
-        assert "Did you mean 'T1'?" in invoke("command", site, "t1", "fans-on").stderr
+        assert "Did you mean 'T1'?" in invoke("command", site, "t1", "fans_on").stderr
+        assert "oti_trip is disabled" in invoke("command", site, "T1", "test", "oti_trip", "--confirm-trip").stderr
     assert service.said("test from the command line (")
+
+
+@pytest.mark.parametrize("words", ["fans-on --off", "fans-on --seconds 10", "test wti_alarm --seconds nan"])
+def test_a_command_that_would_not_do_what_it_says_is_refused(tmp_path, words):
+    result = invoke("command", write_site(tmp_path), "T1", *words.split())
+    assert result.exit_code == 2
+    assert words.split()[-2].lstrip("-") in result.stderr
+
+
+def test_check_warns_of_a_state_directory_that_cannot_be_made(tmp_path):
+    assert "state_dir" not in invoke("check", write_site(tmp_path, state_dir="new/state")).stderr
+    assert "unit.yaml is not a folder" in invoke("check", write_site(tmp_path, state_dir="unit.yaml/state")).stderr
+
+
+def test_a_path_that_cannot_be_looked_at_is_bad_input(tmp_path):
+    closed = "x" * 300  # Fails as another user's folder does, for root too.
+    opcua = {"listen": 4840, "trust_dir": closed}
+    for settings in ({"opcua": opcua}, {"state_dir": "~no-such-user/x"}, {"devices": {"a": {"profile": "~no-such/x"}}}):
+        assert invoke("check", write_site(tmp_path, **settings)).exit_code == 2
+    assert [invoke(command, tmp_path / closed).exit_code for command in ("check", "init")] == [2, 2]
 
 
 def test_the_demo_raises_the_alarm_on_other_ports_where_its_own_are_taken():

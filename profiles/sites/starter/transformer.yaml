@@ -5,7 +5,7 @@ name: My transformer
 rated_power_mva: 25
 hv_kv: 66
 lv_kv: 11
-cooling: ONAF               # ONAN, ONAF, OFAF, ODAF, OFWF or ODWF
+cooling: ONAF               # ONAN, ONAF, OFAF, ODAF, OFWF or ODWF; of ONAN/ONAF, the highest stage and its rating
 # rated_current_a: 1312     # where the CTs measure; by default the LV line current
 # model: ieee-clause7       # or thermal-circuit, iec-60076-7, two-node, ieee-annex-g
 # insulation: upgraded-65   # or kraft-55, kraft-iec
