@@ -16,6 +16,8 @@ OPERATIONS = 10_000
 BROWSED_NODES = 1_000
 SLOW_OPERATIONS = 100
 """Nodes in one history read, and methods in one call."""
+SLOW_REQUESTS = 4
+"""Such requests that a connection may have under way before its others wait for them."""
 PATH_ELEMENTS = 16
 REFERENCES_A_RESPONSE = 20_000
 HISTORY_VALUES_A_RESPONSE = 10_000

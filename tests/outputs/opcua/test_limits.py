@@ -1,10 +1,12 @@
 """Limits, and clients that are broken, careless or gone."""
 
+import asyncio
 import gc
 import logging
 import math
 import socket
 import struct
+import threading
 from collections import Counter
 from contextlib import ExitStack, suppress
 
@@ -255,3 +257,22 @@ def test_a_port_in_use_is_named(server, tmp_path):
         serving(serve, server.settings, make_layout(tmp_path)),
     ):
         pass
+
+
+@pytest.mark.parametrize("service", ["Call", "HistoryRead"])
+def test_a_request_that_waits_for_the_tick_or_the_disk_holds_up_no_keep_alive(server, monkeypatch, service):
+    done = threading.Event()
+
+    async def slow(*_):
+        await asyncio.to_thread(done.wait, 60)
+        return []
+
+    monkeypatch.setattr(Session, {"Call": "call", "HistoryRead": "history_read"}[service], slow)
+    with Wire(server.port) as wire:
+        wire.log_in()
+        wire.send(wire.encode(service))
+        try:
+            assert wire.read(ua.ObjectIds.Server_ServerStatus_State) == ua.ServerState.Running
+        finally:
+            done.set()
+        assert wire.answer(service).Results == []

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import asyncio
 from collections.abc import Callable
 from typing import Any
 
@@ -11,7 +12,7 @@ from asyncua.common.utils import Buffer, ServiceError
 from asyncua.server.internal_server import InternalServer
 from asyncua.server.uaprocessor import UaProcessor
 from asyncua.ua.status_codes import StatusCodes
-from asyncua.ua.ua_binary import struct_from_binary
+from asyncua.ua.ua_binary import nodeid_from_binary, struct_from_binary
 from cryptography.exceptions import InvalidSignature
 
 from gateway.outputs.listener import Guest
@@ -34,6 +35,7 @@ _SERVICES = _requests(
     CreateMonitoredItems ModifyMonitoredItems SetMonitoringMode DeleteMonitoredItems
     """
 )
+_SLOW_SERVICES = _requests("Call HistoryRead")
 
 
 class Processor(UaProcessor):
@@ -53,6 +55,7 @@ class Processor(UaProcessor):
         self.host = guest.host
         self._security = security
         self._make_room = make_room
+        self._slow: set[asyncio.Task[Any]] = set()
 
     @property
     def has_active_session(self) -> bool:
@@ -66,8 +69,16 @@ class Processor(UaProcessor):
         return policy.peer_certificate if is_encrypted else None
 
     async def process_message(self, seqhdr: Any, body: Buffer) -> Any:
+        """asyncua answers in turn. A client whose keep-alive waits behind a tick or the disk gives the server up."""
         if not self.has_active_session and len(body) > limits.REQUEST_BYTES_WITHOUT_SESSION:
             raise ServiceError(StatusCodes.BadRequestTooLarge)
+        head = body.copy()
+        if nodeid_from_binary(head) in _SLOW_SERVICES and len(self._slow) < limits.SLOW_REQUESTS:
+            struct_from_binary(ua.RequestHeader, head)  # A broken one must end the connection, and not only the task.
+            task = asyncio.create_task(super().process_message(seqhdr, body))  # type: ignore[no-untyped-call]
+            self._slow.add(task)
+            task.add_done_callback(self._slow.discard)
+            return True
         return await super().process_message(seqhdr, body)  # type: ignore[no-untyped-call]
 
     async def _process_message(self, typeid: ua.NodeId, requesthdr: ua.RequestHeader, seqhdr: Any, body: Buffer) -> Any:
@@ -156,6 +167,8 @@ class Processor(UaProcessor):
 
     async def close(self) -> None:
         """A session with subscriptions waits for its client to come back, until it times out."""
+        for task in self._slow:
+            task.cancel()
         session = self.session
         self._let_go()
         if session and not session.subscription_service.subscriptions:
