@@ -4,12 +4,10 @@ from __future__ import annotations
 
 import functools
 import json
-from dataclasses import asdict, replace
-
-import numpy as np
+from dataclasses import asdict
 
 from gateway.clock import rfc3339
-from gateway.points import COIL, COLUMN, status_words
+from gateway.points import COLUMN, status_words
 from gateway.quality import Quality
 from gateway.snapshot import Event, Layout, Snapshot
 
@@ -63,17 +61,3 @@ class StateWriter:
 
 def event_message(event: Event, seq: int) -> str:
     return _dump({"time": "", "seq": seq} | asdict(event) | {"time": rfc3339(event.time)})
-
-
-def gone_stale(snapshot: Snapshot, passed_s: float) -> Snapshot:
-    """What is true when no tick has followed: no value is known, and the contacts were last left so."""
-    contacts = snapshot.contacts.copy()
-    contacts[:, COIL["healthy"]] = False
-    return replace(
-        snapshot,
-        time=snapshot.time + passed_s,
-        values=np.full_like(snapshot.values, np.nan),
-        quality=np.maximum(snapshot.quality, int(Quality.BAD)),
-        contacts=contacts,
-        events=(),
-    )

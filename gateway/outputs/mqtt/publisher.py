@@ -10,9 +10,10 @@ from dataclasses import replace
 from gateway.clock import rfc3339
 from gateway.config.mqtt import MqttSection
 from gateway.outputs import Link
+from gateway.outputs.freshness import expired
 from gateway.outputs.mqtt.connection import DetachedExecutor
 from gateway.outputs.mqtt.forwarder import Forwarder
-from gateway.outputs.mqtt.messages import StateWriter, event_message, gone_stale
+from gateway.outputs.mqtt.messages import StateWriter, event_message
 from gateway.snapshot import Event, Health, Layout, Snapshot
 from gateway.store.backlog import Backlog
 from gateway.store.trouble import Trouble
@@ -63,7 +64,7 @@ class _Publisher:
         snapshot = await self._next_within(stale_real_s) or await self._next_within(_MOMENT_REAL_S)
         if snapshot is None:
             if self._before:
-                self._publish(gone_stale(self._before, stale_real_s * self._layout.speed), with_state=True)
+                self._publish(expired(self._before, stale_real_s * self._layout.speed), with_state=True)
             self._due_at = -math.inf
             snapshot = await self._link.next()
         self._take(snapshot)

@@ -89,4 +89,5 @@ async def test_when_the_tick_hangs_latest_stops_passing_as_fresh(broker, publish
         await eventually(lambda: len(heard.payloads("hotspot/T1/state")) >= 3)
     _, stale, fresh, *_ = heard.objects("hotspot/T1/state")
     assert (set(stale["values"].values()), set(stale["quality"].values())) == ({None}, {"bad"})
+    assert stale["status"] == ["currents_not_good", "ambient_not_good", "estimated"]
     assert (stale["contacts"]["healthy"], fresh["contacts"]["healthy"], fresh["quality"]) == (False, True, {})
