@@ -100,6 +100,15 @@ def test_a_wrong_argument_is_named(start, path, status, cause):
     assert cause in json.loads(answer[1])["error"]
 
 
+def test_head_gets_no_body(start):
+    with socket.create_connection(("127.0.0.1", start().port), 30) as client, client.makefile("rb") as answer:
+        client.sendall(
+            b"HEAD /api/transformers/T1/history.csv HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\n\r\n"
+        )
+        head, _, body = answer.read().partition(b"\r\n\r\n")
+    assert (head.split()[1], body) == (b"200", b"")
+
+
 def test_nothing_can_be_written_and_no_other_file_read(start):
     served = start()
     assert {get(served, "api/site", method=method)[0] for method in ("POST", "PUT", "DELETE")} == {405}

@@ -146,7 +146,8 @@ class Routes:
         response = web.StreamResponse(headers={"Content-Disposition": f'attachment; filename="{name}.csv"'})
         response.content_type, response.charset = "text/csv", "utf-8"
         await response.prepare(request)
-        while part is not None:
+        # aiohttp would send the body of a stream after HEAD too, where it spoils the next answer.
+        while part is not None and request.method != "HEAD":
             await response.write(part.encode())
             part = await self._read(lambda: next(parts, None))
         return response
