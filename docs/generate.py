@@ -1,14 +1,18 @@
 """Rewrites the tables of the manual that come from the code: `python -m docs.generate`."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from pathlib import Path
 
 from pydantic.fields import FieldInfo
 
 from docs import device_tables
 from gateway.config import contacts
+from gateway.config.iec61850 import GooseSection, GooseStream, Iec61850Section
 from gateway.config.limits import LimitsSection
+from gateway.config.modbus_server import ModbusSection
+from gateway.config.mqtt import MqttSection, MqttTls
+from gateway.config.opcua import OpcuaSection, OpcuaUser
 from gateway.config.schema import Section
 from gateway.config.site import Site
 from gateway.config.site_transformer import InputsSection, TransformerSection
@@ -56,12 +60,25 @@ def _default(info: FieldInfo) -> str:
         return "required"
     if info.default_factory or info.default in (None, (), ""):
         return ""
-    return f"`{info.default:g}`" if type(info.default) is float else f"`{str(info.default).lower()}`"
+    if type(info.default) is bool:
+        return f"`{str(info.default).lower()}`"
+    return f"`{info.default:g}`" if type(info.default) is float else f"`{info.default}`"
+
+
+def _keys(sections: Mapping[str, type[Section]], told: Container[str] = ()) -> str:
+    """`sections` is by what goes in front of their keys. Those in `told` are left out."""
+    rows = (
+        (f"`{prefix}{name}`", _default(info), " ".join((info.description or "").split()))
+        for prefix, section in sections.items()
+        for name, info in section.model_fields.items()
+        if name not in told
+    )
+    return _table(("Key", "Default", "Meaning"), rows)
 
 
 def _site_keys() -> str:
     indicator = contacts.IndicatorContact
-    sections: dict[str, tuple[type[Section], Iterable[str]]] = {
+    sections: dict[str, tuple[type[Section], Container[str]]] = {
         "The site": (Site, ()),
         "transformers.ID": (TransformerSection, ()),
         "inputs": (InputsSection, ()),
@@ -80,14 +97,7 @@ def _site_keys() -> str:
         "limits": (LimitsSection, ()),
         "web": (WebSection, ()),
     }
-    parts = []
-    for title, (section, told) in sections.items():
-        fields = {name: info for name, info in section.model_fields.items() if name not in told}
-        rows = (
-            (f"`{name}`", _default(info), " ".join((info.description or "").split())) for name, info in fields.items()
-        )
-        parts.append(f"### {title}\n\n{_table(('Key', 'Default', 'Meaning'), rows)}")
-    return "\n\n".join(parts)
+    return "\n\n".join(f"### {title}\n\n{_keys({'': section}, told)}" for title, (section, told) in sections.items())
 
 
 _TABLES: dict[str, Callable[[], str]] = {
@@ -97,6 +107,12 @@ _TABLES: dict[str, Callable[[], str]] = {
     "status": _status,
     "contact defaults": _contact_defaults,
     "site keys": _site_keys,
+    "modbus keys": lambda: _keys({"": ModbusSection}),
+    "opcua keys": lambda: _keys({"": OpcuaSection, "users.NAME.": OpcuaUser}),
+    "mqtt keys": lambda: _keys({"": MqttSection, "tls.": MqttTls}),
+    "iec61850 keys": lambda: _keys(
+        {"": Iec61850Section, "goose.": GooseSection, "goose.transformers.ID.": GooseStream}
+    ),
 }
 
 
