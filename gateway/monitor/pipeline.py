@@ -107,7 +107,8 @@ class Monitor:
         if self._lacked.any():
             self._complete_start(currents, temperatures, estimate, floor)
 
-        computed = self.twin.step(estimate, floor, temperatures[:, TOP_OIL], elapsed)
+        guessing = (currents.factor_quality == Quality.BAD).any(axis=1) | np.isnan(ambient)
+        computed = self.twin.step(estimate, floor, temperatures[:, TOP_OIL], guessing, elapsed)
         np.copyto(self._expected[:, TOP_OIL], computed.likely_top_oil, where=self.started)
         given = sampled["thermometers"].quality
         quality = np.where(np.isnan(temperatures), np.maximum(given, np.uint8(Quality.BAD)), given)

@@ -21,6 +21,8 @@ GOOD, UNCERTAIN, BAD, ABSENT = map(np.uint8, Quality)
 Values = NDArray[np.float64]
 Qualities = NDArray[np.uint8]
 
+_MOST_GUESSED = 0.03
+"""Of an oil rise, this is about a kelvin. A residual that may hold more than that says nothing of the cooling."""
 _OTHER_PHASES = np.array([point.name.endswith(("_b", "_c")) for point in POINTS])
 
 
@@ -149,6 +151,7 @@ class Tabulator:
         by_phase = np.maximum(phases, np.maximum(surroundings, self._no_top_oil)[:, None])
         table.put("top_oil_a", computed.top_oil_phase, by_phase)
         compared = np.maximum(sensors[:, TOP_OIL], np.maximum(model, self._no_top_oil))
+        compared = np.maximum(compared, UNCERTAIN * (twin.guessed > _MOST_GUESSED))
         table.put("top_oil_residual", twin.offset[ESTIMATE], compared)
         bottom = seen.temperatures[:, BOTTOM_OIL]
         quality = _measured_or_modelled(sensors[:, BOTTOM_OIL], np.maximum(model, self._no_bottom_oil))

@@ -80,6 +80,8 @@ class Twin:
         self.monitored_h = np.zeros(count)
         self.estimated_for_s = np.zeros(count)
         """How much longer the start may show. Zero once the estimate and the floor have met."""
+        self.guessed = np.zeros(count)
+        """The share of the estimate's modelled oil that still rests on stand-ins, from 0 to 1."""
 
     def can_bridge(self, gap_s: NDArray[np.float64]) -> Rows:
         return np.asarray(gap_s <= BRIDGED_UP_TO * self._oil_time_constant_s)
@@ -98,16 +100,22 @@ class Twin:
         chosen = np.tile(rows, len(COPIES)) & ~(is_floor & keep_floor)
         self.state = np.where(chosen[:, None], state, self.state)
         self.offset[chosen.reshape(self.offset.shape)] = 0.0
+        self.guessed[rows] = np.isnan(oil[rows, 0])
         self.estimated_for_s[rows] = FORGOTTEN_AFTER * self._oil_time_constant_s[rows]
 
     def bridge(self, estimate: Conditions, floor: Conditions, stand_in: Loading, gap_s: NDArray[np.float64]) -> None:
         """Cross time in which nothing was read: the estimate at the last known load, and the floor at none."""
         no_load = np.broadcast_to(NO_LOAD, stand_in.shape)
         unread = np.full(self._count, np.nan)
-        self.step(replace(estimate, loading=stand_in), replace(floor, loading=no_load), unread, gap_s)
+        self.step(replace(estimate, loading=stand_in), replace(floor, loading=no_load), unread, True, gap_s)
 
     def step(
-        self, estimate: Conditions, floor: Conditions, top_oil: NDArray[np.float64], dt: NDArray[np.float64]
+        self,
+        estimate: Conditions,
+        floor: Conditions,
+        top_oil: NDArray[np.float64],
+        guessing: Rows | bool,
+        dt: NDArray[np.float64],
     ) -> Computed:
         drive = _drive(estimate, floor)
         self.state = self._fleet.step(self.state, drive, np.tile(dt, len(COPIES)))
@@ -115,9 +123,9 @@ class Twin:
         shape = (len(COPIES), self._count)
         modelled_oil = model.top_oil.reshape(shape)
         difference = top_oil - modelled_oil
-        self.offset[:] = np.where(
-            np.isnan(difference), self.offset * np.exp(-dt / self._oil_time_constant_s), difference
-        )
+        fading = np.exp(-dt / self._oil_time_constant_s)
+        self.offset[:] = np.where(np.isnan(difference), self.offset * fading, difference)
+        self.guessed[:] = guessing + (self.guessed - guessing) * fading
         hot_spot = model.hot_spot + self.offset.reshape(-1, 1)
 
         own = slice(self._count)
@@ -168,4 +176,5 @@ class Twin:
             "monitored_h": self.monitored_h,
             "oil_offset_k": self.offset.T,
             "estimated_for_s": self.estimated_for_s,
+            "oil_guessed": self.guessed,
         }

@@ -36,6 +36,32 @@ def test_losing_half_of_the_fans_at_rated_load_raises_the_cooling_alarm_within_a
     assert rig["top_oil_residual"] == pytest.approx(rises[-1] - 38.3, abs=0.4)
 
 
+@pytest.mark.parametrize("outage", ["meter", "service"])
+def test_oil_that_warmed_while_the_load_was_unknown_is_no_cooling_failure(tmp_path, outage):
+    rig = Rig(tmp_path, inputs=OIL, period_s=300)
+
+    def follow(rig, since_s, until_s):
+        """The oil of a healthy unit, after a step from half load to 0.9."""
+        for seconds in range(since_s, until_s, 300):
+            rig.rtd["ch2"] = 20 + oil_rise(0.9) + (oil_rise(0.5) - oil_rise(0.9)) * np.exp(-seconds / (114 * 60))
+            rig.tick()
+
+    follow(rig, 0, 1)
+    rig.load = None
+    if outage == "meter":
+        follow(rig, 300, 7200)
+    else:
+        rig = rig.restarted(after_s=7200)
+    rig.load = 0.9
+    follow(rig, 7200, 9000)
+    assert rig["top_oil_residual"] > 5
+    assert "cooling_alarm" not in rig.ever_on
+    assert rig.quality("top_oil_residual") == Quality.UNCERTAIN
+    follow(rig, 9000, 36_000)
+    assert rig.quality("top_oil_residual") == Quality.GOOD
+    assert "cooling_alarm" not in rig.ever_on
+
+
 @pytest.mark.parametrize("measured", [SINTEF, CIGRE], ids=["sintef", "cigre"])
 def test_the_cooling_alarm_is_quiet_on_a_measured_history_once_calibrated(tmp_path, measured):
     fitted = tmp_path / "fitted.yaml"
