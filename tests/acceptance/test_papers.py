@@ -98,6 +98,7 @@ def test_karaca_maltepe_2():
     """His gradient of 2.67 K omits the exponent."""
     unit, sample = gateway.load_transformer("karaca-maltepe-2"), under(0.5 * MALTEPE)
     assert (sample["fhl"], sample["fhl_str"]) == approx((1.1585, 1.0173), abs=5e-5)
+    assert unit.stages[0].losses.hot_spot_eddy_pu == approx(2.4 * 33_343 / 131_799, abs=1e-5)
     assert loss_w(unit, **sample) == approx(91_230, abs=1)
     assert rises(unit, **sample)[0] == approx(21.44, abs=0.005)
     assert rises(unit, **sample)[1] == approx(3.474, abs=0.0005)

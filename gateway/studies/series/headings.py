@@ -113,6 +113,7 @@ def find_header(rows: Sequence[Row], expected: Collection[str]) -> Header | None
     wanted = {parse_heading(name).name for name in expected} - {""}
     filled = [index for index, row in enumerate(rows) if any(cell.strip() for cell in row)]
     data = {index for index in filled if any(map(is_value, rows[index]))}
+    data -= {index for index in filled[:1] if _numbers_channels(rows[index], rows[index + 1 : index + 2])}
     best: tuple[tuple[int, int], int, list[int]] | None = None
     for place, index in enumerate(filled):
         cells = _filled(rows[index])
@@ -120,7 +121,7 @@ def find_header(rows: Sequence[Row], expected: Collection[str]) -> Header | None
             continue
         score = len(wanted & {parse_heading(cell).name for cell in cells})
         under = filled[place + 1 : place + 1 + _ROWS_UNDER_HEADER]
-        above = rows[filled[place - 1]] if place else ()
+        above = rows[filled[place - 1]] if place and filled[place - 1] not in data else ()
         if score < 2 and (index in data or not data.intersection(under) or _are_units_of(rows[index], above)):
             continue
         rank = (score, len(cells))
@@ -157,8 +158,13 @@ def _has_units(row: Row) -> bool:
 def _are_units_of(row: Row, above: Row) -> bool:
     """K, va and seconds are names too, so a row holds units only under a row that could name its columns."""
     count = len(_filled(row))
-    names = len(_filled(above)) >= min(count, max(2, count - 1)) and not any(map(is_value, above))
-    return names and _has_units(row)
+    return len(_filled(above)) >= min(count, max(2, count - 1)) and _has_units(row)
+
+
+def _numbers_channels(row: Row, under: Sequence[Row]) -> bool:
+    """An oscilloscope writes "x-axis,1,2" over "second,Volt,Volt"."""
+    numbered = not is_value(row[0]) and all(re.fullmatch(r"\d", cell) for cell in row[1:])
+    return numbered and any(len(units) == len(row) and known_unit(units[0]) for units in under)
 
 
 def _count_units(row: Row) -> int:

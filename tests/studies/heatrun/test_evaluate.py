@@ -11,10 +11,12 @@ import yaml
 from click.testing import CliRunner
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
+from scipy.integrate import odeint
 
 from gateway.cli import cli
 from gateway.config.heatrun import load_heatrun
 from gateway.config.shipped import heatrun_example
+from gateway.studies.heatrun.curves import fit_oil
 from gateway.studies.heatrun.evaluation import evaluate
 from tests.support.heatruns import (
     CONDITIONING,
@@ -232,3 +234,11 @@ def test_the_shipped_example_is_what_the_solver_makes_and_says_so(tmp_path):
         else:
             for name, values in read_table(path).items():
                 assert values == pytest.approx(read_table(tmp_path / path.name)[name], rel=0.006), path.name
+
+
+@pytest.mark.parametrize(("n", "shorter"), [(0.8, 0.13), (0.9, 0.06), (1, 0)])
+def test_oil_that_follows_a6_fits_a_shorter_time_constant_as_the_manual_says(n, shorter):
+    seconds = np.arange(0, 15 * 3600, 300.0)
+    rise = odeint(lambda y, _: (1 - abs(y) ** (1 / n)) / 9000, 0, seconds)[:, 0]
+    fit = fit_oil(seconds, 20 + 45 * rise, np.full(len(seconds), 20.0), loaded=True)
+    assert fit.time_constant_s.value / 9000 == pytest.approx(1 - shorter, abs=0.01)

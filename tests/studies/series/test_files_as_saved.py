@@ -151,6 +151,7 @@ def test_two_sheets_that_both_fit_need_a_choice(tmp_path):
         ("Bay 2\nms,va,vb", [("ms", ""), ("va", ""), ("vb", "")]),
         ("Zeit,L1,L2\nms,A,A", [("Zeit", "ms"), ("L1", "A"), ("L2", "A")]),
         (",L1,L2\ns,kA,kA", [("", "s"), ("L1", "kA"), ("L2", "kA")]),
+        ("x-axis,1,2\nsecond,kA,Volt", [("x-axis", "s"), ("1", "kA"), ("2", "Volt")]),
         ("t,ia_mA", [("t", ""), ("ia_mA", "mA")]),
     ],
 )
