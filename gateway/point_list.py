@@ -18,25 +18,27 @@ COLUMNS = {
     "iec61850": ("iec61850_reference",),
 }
 
-Row = dict[str, str]
+Cell = str | float | None
+Row = dict[str, Cell]
 
 
 def point_list(site: Site) -> Iterator[Row]:
-    """A cell is empty where the site does not have that protocol."""
+    """A cell is None where the site does not have that protocol, or the point no such address."""
     for info in layout_of(site).transformers:
         for point in POINTS:
-            modbus = (point.register, point.int16_register, f"{point.measure.int16_scale:g}", "")
+            modbus = (point.register, point.int16_register, point.measure.int16_scale, None)
             yield _row(site, info, point.name, point.unit, point.meaning, modbus, f"values.{point.name}")
-        yield _row(site, info, "status", "", "The status word", (STATUS_REGISTER, "", "", ""), "status")
+        yield _row(site, info, "status", "", "The status word", (STATUS_REGISTER, None, None, None), "status")
         for contact in info.contacts:
             meaning = contact.meaning if contact.enabled else f"{contact.meaning} (disabled)"
-            yield _row(site, info, contact.name, "", meaning, ("", "", "", contact.coil), f"contacts.{contact.name}")
+            coil = (None, None, None, contact.coil)
+            yield _row(site, info, contact.name, "", meaning, coil, f"contacts.{contact.name}")
 
 
 def _row(
-    site: Site, info: TransformerInfo, name: str, unit: str, meaning: str, modbus: tuple[object, ...], mqtt_key: str
+    site: Site, info: TransformerInfo, name: str, unit: str, meaning: str, modbus: tuple[Cell, ...], mqtt_key: str
 ) -> Row:
-    cells: dict[str, tuple[object, ...]] = {"": (info.id, name, unit, meaning)}
+    cells: dict[str, tuple[Cell, ...]] = {"": (info.id, name, unit, meaning)}
     if site.modbus and info.modbus_unit:
         cells["modbus"] = (info.modbus_unit, *modbus)
     if site.opcua:
@@ -45,5 +47,5 @@ def _row(
         cells["mqtt"] = (f"{site.mqtt.prefix}/{info.id}/state", mqtt_key)
     if site.iec61850:
         cells["iec61850"] = (reference(site.iec61850, info, name),)
-    blank = {column: "" for columns in COLUMNS.values() for column in columns}
-    return blank | {c: str(cell) for group, row in cells.items() for c, cell in zip(COLUMNS[group], row, strict=True)}
+    blank: Row = {column: None for columns in COLUMNS.values() for column in columns}
+    return blank | {c: cell for group, row in cells.items() for c, cell in zip(COLUMNS[group], row, strict=True)}

@@ -33,9 +33,10 @@ def command(site_file: Path, form: str, as_json: bool) -> None:
     from gateway.plain_text import columns, spreadsheet_text
     from gateway.point_list import point_list
 
-    rows = list(point_list(load_site(site_file)))
+    points = list(point_list(load_site(site_file)))
+    rows = [{key: "" if cell is None else str(cell) for key, cell in point.items()} for point in points]
     if as_json:
-        click.echo(json.dumps({"points": rows}))
+        click.echo(json.dumps({"points": points}))
     elif form == "csv":
         writer = csv.writer(sys.stdout, lineterminator="\n")
         writer.writerow(rows[0])

@@ -89,6 +89,8 @@ def test_points_has_the_contracts_addresses(tmp_path):
     protocols = {"modbus": {"listen": 5020}, "opcua": {"listen": 4840}, "iec61850": {"listen": 10102}}
     site = write_site(tmp_path, mqtt={"broker": "mqtt://127.0.0.1", "prefix": "=north"}, **protocols)
     rows = {row["point"]: row for row in csv.DictReader(io.StringIO(invoke("points", site, "--format", "csv").stdout))}
+    first = json.loads(invoke("points", site, "--json").stdout)["points"][0]
+    assert (first["point"], first["modbus_register"], first["modbus_coil"]) == ("hot_spot", 0, None)
     row = rows["hot_spot_a"]
     assert (row["modbus_register"], row["modbus_int16_register"], row["modbus_int16_scale"]) == ("2", "1001", "10")
     assert row["opcua_node"].endswith("s=T1.hot_spot_a")
