@@ -46,5 +46,5 @@ class Trouble:
             self.say(path.name, "up", f"{path} is written again", "info")
         # Moving a damaged file away is how an operator acknowledges it.
         for aside in self._aside.copy():
-            if not os.path.exists(aside) and self._aside.pop(aside, None):
+            if not os.path.exists(aside) and self._aside.pop(aside, ""):
                 self.say(aside.stem, "up", f"{aside.name} has been moved away", "info")
