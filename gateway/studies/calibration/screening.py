@@ -19,7 +19,8 @@ _FLAT_K = 1.0
 _SENSORS_DIFFER_K = 0.5
 _FLAT_PU = 0.05
 _EXPONENT_SPAN_PU = 0.2
-_IDLE_PU = 0.05
+_IDLE_PU = 0.15
+"""The load loss is then 2 % of its rated value, and a fit would rest on the no-load loss alone."""
 _COARSEST_WINDING_STEP_S = 1200
 _COOLER_FIRST = (("ambient", "top_oil"), ("ambient", "hot_spot"), ("top_oil", "hot_spot"), ("bottom_oil", "top_oil"))
 
@@ -56,8 +57,10 @@ def screen(series: Series, names: list[str], fitted: slice, held_out: slice) -> 
                 cause = f"{header(warmer)} is typically {-typical:.1f} K below {header(cooler)}: they look swapped"
                 raise refuse(cause, f"Name them with --column, or leave a faulty sensor out with --column {warmer}=.")
     if np.nanmax(load[fitted]) < _IDLE_PU:
-        cause = f"the load never passes {np.nanmax(load[fitted]):.2g} pu in the part to fit, so it heats nothing"
-        raise refuse(cause, "Check the load's column and unit, and the profile's rating.")
+        cause = (
+            f"the load never passes {np.nanmax(load[fitted]):.2g} pu in the part to fit, so it heats next to nothing"
+        )
+        raise refuse(cause, "Check the load's column and unit, and that rated_current_a is for the side measured.")
     for name in names:
         values = series.measured[name][fitted]
         if (span := _span(values)) < _FLAT_K:

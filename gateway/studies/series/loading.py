@@ -20,6 +20,7 @@ _SENTINELS = (999, 999.9, 9999, 9999.9, 99999, 999999, 32767, 32768, 65535, 3276
 _HIGHEST_RATED_PU = 2.0
 _NEVER_SUSTAINED_PU = 3.0
 _IDLE_PU = 0.03
+_LOWEST_PEAK_PU = 0.1
 
 
 def read_load(source: Quantities, transformer: Transformer) -> dict[str, Values]:
@@ -115,4 +116,9 @@ def _warn_if_implausible(source: Quantities, name: str, column: Column, load: Va
             f"'{column.header}' never passes {load[peak]:.2g} pu, which is implausible for a rating of "
             f"{transformer.rated_current_a:,.0f} A and {transformer.rated_power_mva:g} MVA. It may be {suspect}: "
             "convert it, or give --unit."
+        )
+    elif 0 < load[peak] < _LOWEST_PEAK_PU and name.startswith("current"):
+        source.findings.warnings.append(
+            f"'{column.header}' never passes {load[peak]:.2g} pu of {transformer.rated_current_a:,.0f} A. If it is "
+            "measured on the HV side, give that side's rated_current_a in the profile."
         )

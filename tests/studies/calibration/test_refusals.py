@@ -44,7 +44,8 @@ FAULTS = {
     "'hot_spot' is typically .* below 'top_oil': they look swapped": swapped("top_oil", "hot_spot"),
     "swapped|outside -70 to 70": swapped("top_oil", "ambient"),
     "times the rating": swapped("load", "ambient"),
-    "heats nothing": lambda c: c | {"load": c["load"] / 100},
+    "heats next to nothing": lambda c: c | {"load": c["load"] / 100},
+    "never passes 0.1 pu.*the side measured": lambda c: c | {"load": 0.1 * c["load"] / c["load"][:288].max()},
     "top_oil_rise_k ends on its upper bound": lambda c: oil_only(
         c, history("ieee-clause7", days=6, step_min=15, changes={RISE: 140})["top_oil"]
     ),

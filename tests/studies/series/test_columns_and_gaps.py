@@ -77,6 +77,7 @@ def test_a_column_that_cannot_be_right_is_refused(tmp_path, header, cells, messa
     ("header", "cells", "warning"),
     [
         ("current,ambient", "4.2,20", "secondary amperes"),
+        ("current,ambient", "60,20", "on the HV side"),
         ("load,ambient", "2.6,20", "reaches 2.6 pu"),
         ("load,ambient", "1,68", "--unit ambient=F"),
         ("load,ambient,energized", "1,20,0", "off under load"),
