@@ -7,6 +7,7 @@ import re
 
 from gateway.clock import rfc3339
 from gateway.outputs.mqtt import publisher
+from gateway.outputs.mqtt.connection import Connection
 from tests.support.environment import eventually
 from tests.support.snapshots import START
 
@@ -125,3 +126,13 @@ async def test_a_storage_fault_is_said_once_and_the_health_still_follows_the_bro
         await link.until(ok=False)
     assert not any(health.storage_ok for health in link.reports)
     assert [event.state for event in link.events] == ["damaged"]
+
+
+async def test_a_socket_that_closes_with_a_message_queued_is_not_watched_afterwards(broker, settings):
+    errors = []
+    asyncio.get_running_loop().set_exception_handler(lambda _, context: errors.append(context))
+    connection = await Connection(settings(broker=broker.start().url), lambda: None).__aenter__()
+    connection.hang_up()
+    connection.send("hotspot/status", "online")
+    await asyncio.sleep(0)
+    assert (connection._client.socket(), errors) == (None, [])
