@@ -113,7 +113,7 @@ class Monitor:
         given = sampled["thermometers"].quality
         quality = np.where(np.isnan(temperatures), np.maximum(given, np.uint8(Quality.BAD)), given)
         unheard = sampled["fhl"].wired & np.isinf(sampled["fhl"].age_s)
-        awaits = unheard.any(axis=1) & (self._running_s < FIRST_SPECTRUM_S)
+        awaits = np.asarray(unheard.any(axis=1) & (self._running_s < FIRST_SPECTRUM_S))
         return Observation(
             self.started, interrupted, awaits, sampled, currents, temperatures, quality, switchgear, estimate, computed
         )

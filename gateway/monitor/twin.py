@@ -152,7 +152,7 @@ class Twin:
     def _likely_top_oil(self, model: Temperatures) -> NDArray[np.float64]:
         own = slice(self._count)
         halfway = (model.bottom_oil[own] + model.hot_spot[own].mean(axis=1)) / 2
-        return np.where(np.isnan(model.top_oil[own]), halfway, model.top_oil[own] + self.offset[ESTIMATE])
+        return np.asarray(np.where(np.isnan(model.top_oil[own]), halfway, model.top_oil[own] + self.offset[ESTIMATE]))
 
     def present(self, estimate: Conditions) -> tuple[NDArray[np.float64], Drive]:
         """The estimate's state and what drives it, for a forecast."""
