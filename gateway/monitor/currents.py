@@ -20,6 +20,8 @@ HELD_PU = 2.0
 GUESSED_PU = 1.0
 _LOWEST_FACTOR = 0.9
 """A loss factor is at least 1; this leaves room for a meter's rounding."""
+_HIGHEST_FHL, _HARMLESS_EDDY_PU = 30.0, 2.0
+"""A square wave has an FHL of 20. More is a wrong scale or register, unless the load is too light to matter."""
 _SAME_LOAD = 2.0
 """Lost harmonics grow with the current up to this factor. A light load's distortion says nothing of a heavy one's."""
 
@@ -62,6 +64,7 @@ class CurrentScreen:
         known = (load >= 0) & (load <= IMPLAUSIBLE_PU)
         factors = np.stack([np.where(s.wired, s.value, 1.0) for s in (sampled["fhl"], sampled["fhl_str"])], axis=1)
         factors_known = np.all((factors >= _LOWEST_FACTOR) & (factors <= HIGHEST_ORDER**2), axis=1)
+        factors_known &= ~((factors[:, 0] > _HIGHEST_FHL) & (factors[:, 0] * load**2 > _HARMLESS_EDDY_PU))
         factors = np.where(factors_known[:, None], np.maximum(factors, 1.0), 1.0)
         # Meters give no distortion, or a meaningless one, for a current near zero. That is no fault.
         factors_known = known & (factors_known | (load < IDLE_LOAD_PU))

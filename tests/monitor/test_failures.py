@@ -318,3 +318,13 @@ def test_no_mix_of_failures_trips_a_transformer_that_is_not_overloaded(tmp_path_
             for point in POINTS:
                 assert math.isfinite(rig[point.name]) == (rig.quality(point.name) < Quality.BAD), point.name
     assert not rig.ever_on & {"wti_trip", "oti_trip"}
+
+
+@pytest.mark.parametrize("load", [0.2, 0.9])
+def test_a_loss_factor_that_no_load_can_have_is_bad_and_trips_nothing(tmp_path, load):
+    rig = settled(tmp_path, load, period_s=10)
+    rig.fhl = 94  # A THD of 8.12 %, read as 812.
+    rig.run(3600)
+    assert (rig.quality("fhl_a"), rig.quality("current_a")) == (Quality.BAD, Quality.GOOD)
+    assert rig["hot_spot"] == pytest.approx(steady_hot_spot(load, 20), abs=0.01)
+    assert "healthy" not in rig.closed and "wti_trip" not in rig.ever_on
