@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from gateway.monitor.twin import ESTIMATE
 from gateway.narrator import Narrator
 from gateway.operations import Operations
 from gateway.points import COIL, COLUMN, Status
-from gateway.protection.contacts import Contacts, Situation
+from gateway.protection.contacts import FANS, HEALTHY, Contacts, Situation
 from gateway.protection.drag_hands import DragHands
 from gateway.protection.levels import Levels, OutputMap
 from gateway.quality import Quality
@@ -117,18 +117,26 @@ class Engine:
         )
         return snapshot, self._outputs.running(snapshot.contacts, snapshot.values, seen.started)
 
+    def last_tick(self, around: Surroundings) -> Snapshot:
+        """That of a clean stop. Its fans and `healthy` are as the relays will be left, but are not saved so."""
+        snapshot = self.tick(around)[0]
+        contacts = snapshot.contacts.copy()
+        contacts[:, FANS], contacts[:, HEALTHY] = self._contacts.enabled[:, FANS], False
+        return replace(snapshot, contacts=contacts)
+
     def _add_forecast(self, table: Table, seen: Observation) -> None:
         twin = self._monitor.twin
         if seen.started.all():
-            quality = table.quality[:, COLUMN["hot_spot"]]
-            self.forecaster.offer(*twin.present(seen.conditions), twin.offset[ESTIMATE], quality)
-        table.put("permissible_load_15min", *self.forecaster.latest())
+            basis = table.quality[:, COLUMN["hot_spot"]]
+            self.forecaster.offer(*twin.present(seen.conditions), twin.offset[ESTIMATE], basis)
+        values, quality = self.forecaster.latest()
+        table.put("permissible_load_15min", values, np.where(seen.started[:, None], quality, np.uint8(Quality.BAD)))
 
     def _switch(self, table: Table, seen: Observation, around: Surroundings, dt: float) -> None:
         contacts = self._contacts
         output_failed = self._outputs.rows_of(around.failed_outputs)
         # Until the first harmonics are due, `healthy` may stay closed, but may not close.
-        unproven = seen.awaits_harmonics & ~contacts.operated[:, COIL["healthy"]]
+        unproven = seen.awaits_harmonics & ~contacts.operated[:, HEALTHY]
         situation = Situation(
             values=table.values,
             quality=table.quality,

@@ -150,7 +150,7 @@ class Service:
             then.callback(self._field.stop, self._engine.safe_levels(stopping=True))
             if error is None:
                 self._engine.narrator.say(None, "service", "service", "stopped", "stopping: fans on, healthy open")
-                self._publish(self._engine.tick(self._surroundings())[0])
+                self._publish(self._engine.last_tick(self._surroundings()))
                 if states := self._engine.to_save(everything=True):
                     self._store.save(states)
             for host in hosts:

@@ -84,7 +84,7 @@ def test_a_measured_month_reads_the_same_on_three_protocols_and_in_replay(tmp_pa
             messages = subscriber.once_each("north/T1/state")[-720:]
 
     for message, row in zip(messages, expected, strict=True):
-        assert message["quality"] == {}
+        assert not message["quality"].keys() & {*COMPARED, "ambient", "current_a"}
         for point in ("hot_spot", "hot_spot_a", "top_oil"):
             assert message["values"][point] == pytest.approx(float(row[point]), abs=0.1)
     assert len(read_back) == 30
@@ -135,3 +135,6 @@ def test_a_dead_meter_shows_on_every_protocol_and_trips_nothing(bay, broker):  #
         bay.meter.silent = False
         service.until(lambda: qualities() == good and bay.energised() == {"healthy"}, "the recovery")
     assert not bay.relays.changes("relay_3")
+    wait_for(lambda: subscriber.payloads("north/status")[-1] == "offline", "the goodbye")
+    last = subscriber.objects("north/T1/latest")[-1]["contacts"]
+    assert (last["healthy"], last["wti_fans_1"]) == (False, True)
