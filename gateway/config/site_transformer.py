@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import re
 from dataclasses import replace
-from typing import Annotated, Self
+from typing import Annotated, Self, get_args
 
 from pydantic import AfterValidator, Field, PlainValidator, ValidationInfo, WithJsonSchema, model_validator
 
+from gateway.commands import RemoteAction
 from gateway.config.contacts import (
     ContactSetting,
     ContactsSection,
@@ -25,7 +26,7 @@ from gateway.points import COIL, COLUMN, FURTHER_COILS
 
 MODBUS_UNITS = range(1, 248)
 
-_RESERVED = {*COLUMN, *COIL, "status", "test", "tick"}
+_RESERVED = {*COLUMN, *COIL, *get_args(RemoteAction), "status", "test", "tick"}
 
 
 def _profile(name: object, info: ValidationInfo) -> Profile:
@@ -44,7 +45,7 @@ def _contact_name(name: str) -> str:
     if not re.fullmatch(r"[a-z][a-z0-9_]{0,31}", name.lower()):
         raise refuse("this cannot be a contact's name", "Use up to 32 letters, digits and underscores, a letter first.")
     if name.lower() in _RESERVED:
-        raise refuse("a point or a contact already has this name", "Choose another.")
+        raise refuse("a point, a contact or a command already has this name", "Choose another.")
     return name.lower()
 
 

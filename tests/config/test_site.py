@@ -5,6 +5,8 @@ from gateway.config.site import layout_of, load_site
 from gateway.errors import BadInput
 from tests.support.rig import write_site
 
+OVERLOAD = {"point": "load", "pickup": 2, "dropout": 1}
+
 
 def contacts(**settings):
     return {"transformer": {"contacts": settings}}
@@ -29,7 +31,8 @@ def contacts(**settings):
         ({"transformer": {"profile": "gouda-25"}}, "profile", "Did you mean 'gouda-25mva'?"),
         ({"transformer": {"modbus_unit": 3}, "ids": ("T1", "T2")}, "T2.modbus_unit", "already unit 3"),
         ({"transformer": {"cooling": {"stop_load_pu": 0.5}}}, "stop_load_pu", "start_load_pu"),
-        ({"transformer": {"further_contacts": {"load": {"point": "load", "pickup": 2, "dropout": 1}}}}, "load", "name"),
+        ({"transformer": {"further_contacts": {"load": OVERLOAD}}}, "load", "name"),
+        ({"transformer": {"further_contacts": {"fans_on": OVERLOAD}}}, "fans_on", "a command already"),
         ({"ids": ("T/1",)}, "T/1", "cannot be an id"),
         ({"ids": ("T-1",), "iec61850": {"listen": 10102}}, "T-1", "61850"),
         ({"period_s": 10, "stale_after_s": 5}, "stale_after_s", "longer than period_s"),
