@@ -17,6 +17,7 @@ from gateway.config.gpio_device import GpioDevice
 from gateway.config.modbus_device import DEFAULT_WATCHDOG_S, ModbusDevice
 from gateway.fieldbus.line import Line, Unit
 from gateway.hosting.thread import describe
+from gateway.inputs import Input
 from gateway.inputs.modbus import ModbusInput
 from gateway.inputs.modbus.reader import Plan
 from gateway.protection.drivers import Driver
@@ -97,10 +98,11 @@ class Field:
         safe: Mapping[str, bool | float],
     ) -> None:
         of_inputs, of_outputs = (functools.partial(self._report, name, part) for part in ("inputs", "outputs"))
+        source: Input | None = None
         if isinstance(device, DaqDevice):
             from gateway.inputs.daq import DaqInput
 
-            self._jobs[name, "inputs"] = DaqInput(name, device, self._board, self._clock, self._period_s).run
+            source = DaqInput(name, device, self._board, self._clock, self._period_s)
         elif isinstance(device, GpioDevice):
             post = functools.partial(self._board.post, name)
             self._drivers[name] = GpioDriver(device, wanted, self._period_s / self._clock.speed, post, of_outputs)
@@ -113,11 +115,13 @@ class Field:
             if wanted:
                 if (use := (id(device.profile), wanted)) not in self._plans:
                     self._plans[use] = Plan(device.profile, wanted)
-                self._jobs[name, "inputs"] = ModbusInput(
+                source = ModbusInput(
                     name, unit, self._plans[use], self._board, self._clock, self._period_s, of_inputs, may_ask
-                ).run
+                )
             if safe:
                 self._drivers[name] = ModbusOutputs(unit, safe, self._clock, of_outputs, may_ask)
+        if source:
+            self._jobs[name, "inputs"] = source.run
         if name in self._drivers:
             self._jobs[name, "outputs"] = self._drivers[name].run
 

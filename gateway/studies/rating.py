@@ -14,7 +14,6 @@ from gateway.thermal.rating_limits import LIMIT_NAMES, Limits
 from gateway.thermal.rating_search import Values
 from gateway.thermal.transformer import Transformer
 
-LONGEST_S = 366 * DAY_S
 HIGHEST_STAGE = 99
 
 _FINE_SHARE = 0.02

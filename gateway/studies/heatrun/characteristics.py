@@ -28,7 +28,6 @@ _METHODS_AGREE_K = 5.0
 class Characteristics:
     """None where the runs do not give the value."""
 
-    rated_run: str
     hottest_winding: str
     oil_law: PowerLaw | None
     winding_law: PowerLaw | None
@@ -121,7 +120,6 @@ def characterise(
         if tau and not tau.error <= _MOST_TIME_ERROR * tau.value:
             faults.append(f"the {part} time constant is uncertain by over 10 %. It needs more readings, over longer.")
     return Characteristics(
-        rated_run=rated.name,
         hottest_winding=hottest,
         oil_law=oil_law,
         winding_law=winding_law,

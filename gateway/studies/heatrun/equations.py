@@ -7,9 +7,6 @@ from numpy.typing import NDArray
 
 Values = NDArray[np.float64]
 
-HOT_SPOT_LIMIT_C, TOP_OIL_LIMIT_C = 140.0, 110.0
-"""What 5.4 suggests for any test."""
-
 
 def short_circuit_current(load: float, no_load_share: float) -> float:
     """The current whose load loss alone equals the total loss at `load` (1 to 3, and Figure 2).
