@@ -71,6 +71,13 @@ def _is_later(version: int) -> bool:
 
 def _has_tables(connection: sqlite3.Connection, path: Path) -> bool:
     """False for a new file. Raises for a file that is not ours, or is of a later release."""
+    # In one transaction, or a file that its writer is just making would look like another program's.
+    connection.execute("BEGIN")
+    with connection:
+        return _read_header(connection, path)
+
+
+def _read_header(connection: sqlite3.Connection, path: Path) -> bool:
     (application,) = connection.execute("PRAGMA application_id").fetchone()
     (version,) = connection.execute("PRAGMA user_version").fetchone()
     if application == APPLICATION_ID and _is_later(version):

@@ -1,3 +1,4 @@
+import contextlib
 import shutil
 import sqlite3
 import threading
@@ -9,8 +10,8 @@ from gateway.clock import FastClock, SystemClock
 from gateway.config.store import StoreSection
 from gateway.errors import Failure
 from gateway.snapshot import Event
-from gateway.store import Store, store
-from gateway.store.history import HistoryFile
+from gateway.store import Store, database, store
+from gateway.store.history import HISTORY, HistoryFile
 from gateway.store.reader import Reader
 from tests.support.environment import wait_for
 from tests.support.snapshots import START, make_layout, make_snapshot
@@ -172,3 +173,23 @@ def test_a_state_directory_that_is_replaced_in_service_is_locked_and_filled_agai
         with pytest.raises(Failure, match="another instance"):
             Store(make_layout(folder), StoreSection(), SystemClock())
     assert run(folder, {}).restore() == {"T1": {"life_h": 3}, "T2": {"life_h": 9}}
+
+
+def test_a_reader_that_meets_the_making_of_a_file_does_not_take_it_for_damaged(tmp_path, monkeypatch):
+    with contextlib.closing(sqlite3.connect(tmp_path / HISTORY.file)) as empty:
+        empty.execute("PRAGMA journal_mode = WAL")
+    connect = database._connect
+
+    def made_between_two_statements(path, options):
+        connection = connect(path, options)
+        if options == "mode=ro":
+            connection.set_trace_callback(
+                lambda sql: "sqlite_master" in sql and database.open_database(tmp_path, HISTORY).close()
+            )
+        return connection
+
+    monkeypatch.setattr(database, "_connect", made_between_two_statements)
+    assert Reader(tmp_path).events() == []
+    monkeypatch.undo()
+    with database.reading(tmp_path / HISTORY.file) as made:
+        assert made is not None
