@@ -64,7 +64,8 @@ class CurrentScreen:
         known = (load >= 0) & (load <= IMPLAUSIBLE_PU)
         factors = np.stack([np.where(s.wired, s.value, 1.0) for s in (sampled["fhl"], sampled["fhl_str"])], axis=1)
         factors_known = np.all((factors >= _LOWEST_FACTOR) & (factors <= HIGHEST_ORDER**2), axis=1)
-        factors_known &= ~((factors[:, 0] > _HIGHEST_FHL) & (factors[:, 0] * load**2 > _HARMLESS_EDDY_PU))
+        harmless_fhl = _HARMLESS_EDDY_PU / np.clip(load, IDLE_LOAD_PU, 1.0) ** 2
+        factors_known &= ~(factors[:, 0] > np.maximum(harmless_fhl, _HIGHEST_FHL))
         factors = np.where(factors_known[:, None], np.maximum(factors, 1.0), 1.0)
         # Meters give no distortion, or a meaningless one, for a current near zero. That is no fault.
         factors_known = known & (factors_known | (load < IDLE_LOAD_PU))
