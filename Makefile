@@ -29,12 +29,12 @@ wheelhouse:
 
 $(DEMO_VENV)/installed: requirements/demo.txt
 	$(PYTHON) -m venv $(DEMO_VENV)
-	$(DEMO_VENV)/bin/pip install --quiet --no-deps -r $<
+	$(DEMO_VENV)/bin/pip install --quiet --no-compile --no-deps -r $<
 	touch $@
 
 $(VENV)/installed: requirements/dev.txt pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(VENV)/bin/pip install --quiet --no-deps -r $<
+	$(VENV)/bin/pip install --quiet --no-compile --no-deps -r $<
 	$(VENV)/bin/pip install --quiet --no-deps --no-build-isolation --editable .
 	touch $@
 
