@@ -27,9 +27,10 @@ WHEELHOUSE ?= wheelhouse
 wheelhouse:
 	$(PYTHON) -m pip wheel --quiet --no-deps --wheel-dir $(WHEELHOUSE) -r requirements/demo.txt .
 
-$(DEMO_VENV)/installed: requirements/demo.txt
+$(DEMO_VENV)/installed: requirements/demo.txt pyproject.toml
 	$(PYTHON) -m venv $(DEMO_VENV)
 	$(DEMO_VENV)/bin/pip install --quiet --no-compile --no-deps -r $<
+	PIP_CONSTRAINT=requirements/dev.txt $(DEMO_VENV)/bin/pip install --quiet --no-deps --editable .
 	touch $@
 
 $(VENV)/installed: requirements/dev.txt pyproject.toml

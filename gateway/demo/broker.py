@@ -9,6 +9,7 @@ import threading
 from collections.abc import Iterator
 
 from gateway.config.network import LOOPBACK
+from gateway.errors import Failure
 
 
 def is_installed() -> bool:
@@ -18,6 +19,7 @@ def is_installed() -> bool:
 @contextlib.contextmanager
 def embedded_broker(port: int) -> Iterator[None]:
     from amqtt.broker import Broker
+    from amqtt.errors import BrokerError
 
     async def start() -> Broker:
         listeners = {"default": {"type": "tcp", "bind": f"{LOOPBACK}:{port}"}}
@@ -28,7 +30,10 @@ def embedded_broker(port: int) -> Iterator[None]:
 
     loop = asyncio.new_event_loop()
     threading.Thread(target=loop.run_forever, name="broker", daemon=True).start()
-    broker = asyncio.run_coroutine_threadsafe(start(), loop).result()
+    try:
+        broker = asyncio.run_coroutine_threadsafe(start(), loop).result()
+    except BrokerError:
+        raise Failure(f"the demo's broker cannot listen on port {port}. Start the demo again.") from None
     try:
         yield
     finally:

@@ -14,7 +14,7 @@ from click.testing import CliRunner
 from gateway.cli import COMMANDS, cli
 from gateway.config.shipped import shipped, starter_files
 from gateway.points import Status
-from tests.support.environment import gateway, program
+from tests.support.environment import gateway, one_demo_at_a_time, program
 from tests.support.rig import write_site
 from tests.support.substation import Running
 
@@ -139,6 +139,7 @@ def test_a_path_that_cannot_be_looked_at_is_bad_input(tmp_path):
     assert [invoke(command, tmp_path / closed).exit_code for command in ("check", "init")] == [2, 2]
 
 
+@one_demo_at_a_time()
 def test_the_demo_raises_the_alarm_on_other_ports_where_its_own_are_taken():
     try:
         squatter = socket.create_server(("127.0.0.1", 5020))
@@ -157,6 +158,7 @@ def test_the_demo_raises_the_alarm_on_other_ports_where_its_own_are_taken():
         assert demo.stop() == 0
 
 
+@one_demo_at_a_time()
 def test_the_demo_ends_by_itself_and_refuses_a_speed_out_of_range():
     assert gateway("demo", "--seconds", 0.5).returncode == 0
     assert invoke("demo", "--speed", "nan").exit_code == 2

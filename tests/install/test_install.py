@@ -11,7 +11,7 @@ import urllib.request
 import pytest
 import yaml
 
-from tests.support.environment import ROOT, free_port, program, wait_for
+from tests.support.environment import ROOT, free_port, one_demo_at_a_time, program, wait_for
 
 pytestmark = [pytest.mark.install, pytest.mark.timeout(600)]
 
@@ -33,18 +33,32 @@ def try_out(command, folder):
     run(command, "init", "new", cwd=folder)
     run(command, "check", "new/site.yaml", cwd=folder)
     run(command, "check", "gouda-25mva", cwd=folder)
-    demo = subprocess.Popen([command, "demo", "--seconds", "300"], cwd=folder, stdout=subprocess.PIPE, text=True)
-    with demo:
-        shown = ""
-        while "wti_fans_1 on: hot_spot" not in shown and (line := demo.stdout.readline()):
-            shown += line
-        page = re.search(r"http://\S+", shown)[0]
-        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(f"{page}static/app.js") as script:
-            assert script.status == 200
-        demo.terminate()
-        demo.communicate()
-    assert demo.returncode == 0
+    return watch_demo([command, "demo", "--seconds", "300"], folder)
+
+
+def watch_demo(command, folder):
+    """Its output, once every listener is up and the fans run."""
+    awaited = ("wti_fans_1 on: hot_spot", "modbus up", "opcua up", "iec61850 up", "web up")
+    with one_demo_at_a_time(), subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True) as demo:
+        try:
+            shown = ""
+            while not all(words in shown for words in awaited):
+                line = demo.stdout.readline()
+                shown += line
+                assert line and "Error" not in line, shown
+            page = re.search(r"http://\S+", shown)[0]
+            with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(f"{page}static/app.js") as script:
+                assert script.status == 200
+        finally:
+            demo.terminate()
+            demo.communicate()
     return shown
+
+
+def test_make_demo_sets_itself_up(tmp_path):
+    make = ["make", f"DEMO_VENV={tmp_path}/env", f"PYTHON={sys.executable}"]
+    run(*make, f"{tmp_path}/env/installed", cwd=ROOT)
+    assert "mosquitto_sub" in watch_demo([*make, "demo", "ARGS=--seconds 300"], ROOT)
 
 
 def test_a_wheelhouse_installs_with_no_index_and_runs_the_demo(tmp_path):

@@ -1,6 +1,8 @@
 """What tests need from the machine: other people's programs, outside data, free ports, and patience."""
 
 import asyncio
+import contextlib
+import fcntl
 import inspect
 import os
 import shutil
@@ -47,6 +49,14 @@ def free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         return probe.getsockname()[1]
+
+
+@contextlib.contextmanager
+def one_demo_at_a_time():
+    """Two that start together would both find the usual ports free."""
+    with open(__file__) as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        yield
 
 
 def wait_for(condition, what="the condition", timeout=30.0):
