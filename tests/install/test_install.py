@@ -77,7 +77,7 @@ def test_the_dockerfiles_own_commands_install_and_start_the_compose_example(tmp_
     """With no Docker engine: its absolute paths move under a folder, and the service stays on loopback."""
     text = re.sub(r"(?<![\w/])/(opt|etc|var|src)\b", rf"{tmp_path}/\1", (ROOT / "Dockerfile").read_text())
     steps = [line.split(" ", 1) for line in text.replace("\\\n", "").splitlines() if line[:1].isupper()]
-    env = os.environ | {"PATH": f"{os.path.dirname(sys.executable)}:{os.environ['PATH']}"}
+    env = os.environ | {"PATH": f"{os.path.dirname(sys.executable)}:{os.environ['PATH']}", "PIP_COMPILE": "false"}
     work = tmp_path / "src"
     work.mkdir()
     for word, rest in steps:
