@@ -29,13 +29,13 @@ wheelhouse:
 
 $(DEMO_VENV)/installed: requirements/demo.txt pyproject.toml
 	$(PYTHON) -m venv $(DEMO_VENV)
-	$(DEMO_VENV)/bin/pip install --quiet --no-compile --no-deps -r $<
+	$(DEMO_VENV)/bin/pip install --quiet --no-deps -r $<
 	PIP_CONSTRAINT=requirements/dev.txt $(DEMO_VENV)/bin/pip install --quiet --no-deps --editable .
 	touch $@
 
 $(VENV)/installed: requirements/dev.txt pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(VENV)/bin/pip install --quiet --no-compile --no-deps -r $<
+	$(VENV)/bin/pip install --quiet --no-deps -r $<
 	$(VENV)/bin/pip install --quiet --no-deps --no-build-isolation --editable .
 	touch $@
 
